@@ -1,0 +1,68 @@
+import { noop } from './values.js';
+
+/** The part of `AbortSignal` that the loop needs; cancel tokens and undici can offer it too. */
+export interface Signal {
+  readonly aborted: boolean;
+  readonly reason?: unknown;
+  addEventListener(type: 'abort', listener: () => void): void;
+  removeEventListener(type: 'abort', listener: () => void): void;
+}
+
+const audiences = new WeakMap<Signal, { listeners: Set<() => void>; notify: () => void }>();
+
+/**
+ * Listens for an abort, and returns the way to stop. All calls share one real listener per
+ * signal, because Node warns above ten and adds them in quadratic time.
+ */
+export function onAbort(signal: Signal, listener: () => void): () => void {
+  if (signal.aborted) {
+    listener();
+    return noop;
+  }
+  let audience = audiences.get(signal);
+  if (!audience) {
+    audience = createAudience();
+    audiences.set(signal, audience);
+  }
+  const { listeners, notify } = audience;
+  if (!listeners.size) signal.addEventListener('abort', notify);
+  listeners.add(listener);
+  return () => {
+    if (listeners.delete(listener) && !listeners.size) signal.removeEventListener('abort', notify);
+  };
+}
+
+/** Apart from `onAbort`, so that `notify` does not keep the first listener's scope alive. */
+function createAudience(): { listeners: Set<() => void>; notify: () => void } {
+  const listeners = new Set<() => void>();
+  const notify = (): void => {
+    for (const listener of listeners) listener();
+  };
+  return { listeners, notify };
+}
+
+const mirrors = new WeakMap<Signal, Signal>();
+const controllers = new WeakMap<AbortSignal, AbortController>();
+let links: FinalizationRegistry<() => void> | undefined;
+
+/**
+ * Passes the caller's abort on to a finished attempt for as long as anything, such as a body
+ * being read, holds that attempt's signal. `AbortSignal.any` per attempt would do, but on Node 20
+ * it leaks into a long-lived signal; one mirror per signal does not, and needs no listener on it.
+ */
+export function follow(signal: Signal, controller: AbortController): void {
+  const native = signal instanceof AbortSignal;
+  const mirror = mirrors.get(signal) ?? ((native && AbortSignal.any?.([signal])) || signal);
+  mirrors.set(signal, mirror);
+  if (typeof FinalizationRegistry === 'undefined') {
+    onAbort(mirror, controller.abort.bind(controller));
+    return;
+  }
+  controllers.set(controller.signal, controller);
+  const link = new WeakRef(controller);
+  links ??= new FinalizationRegistry((unlisten) => unlisten());
+  links.register(
+    controller,
+    onAbort(mirror, () => link.deref()?.abort(signal.reason)),
+  );
+}

@@ -1,0 +1,55 @@
+import { isFunction, isObject } from './values.js';
+
+/** What an option takes: in words, and as a test. */
+export type Rule = readonly [takes: string, accepts: (value: unknown) => boolean];
+export type Rules = Readonly<Record<string, Rule>>;
+
+export const callback: Rule = ['a function', isFunction];
+
+export const atLeast = (min: number): Rule => [
+  `a finite number >= ${min}`,
+  (value) => Number.isFinite(value) && (value as number) >= min,
+];
+
+export const either = ([takes, accepts]: Rule, [orTakes, orAccepts]: Rule): Rule => [
+  `${takes} or ${orTakes}`,
+  (value) => accepts(value) || orAccepts(value),
+];
+
+export const orInfinity = (rule: Rule): Rule =>
+  either(rule, ['Infinity', (value) => value === Infinity]);
+
+export function check(name: string, value: unknown, [takes, accepts]: Rule): void {
+  if (accepts(value)) return;
+  const outOfRange = typeof value === 'number' && accepts(1);
+  throw new (outOfRange ? RangeError : TypeError)(
+    `undaunted: ${name} takes ${takes}, got ${show(value)}`,
+  );
+}
+
+function show(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(show).join(', ')}]`;
+  if (isObject(value) || isFunction(value)) return typeof value;
+  return typeof value === 'string' ? `"${value}"` : String(value);
+}
+
+const record: Rule = ['an object', (value) => isObject(value) && !Array.isArray(value)];
+
+/** Checks every key that is not `undefined`. `renames` maps other libraries' names to ours. */
+export function checkOptions(
+  options: unknown,
+  rules: Rules,
+  renames: Readonly<Record<string, string>> = {},
+  name = 'options',
+): void {
+  check(name, options, record);
+  for (const key in options as object) {
+    const value = (options as Record<string, unknown>)[key];
+    if (value === undefined) continue;
+    if (!Object.hasOwn(rules, key)) {
+      const advice = Object.hasOwn(renames, key) ? renames[key] : Object.keys(rules).join(', ');
+      throw new TypeError(`undaunted: unknown option ${key} in ${name}; use ${advice}`);
+    }
+    check(key, value, rules[key] as Rule);
+  }
+}

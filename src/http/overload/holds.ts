@@ -1,0 +1,52 @@
+import { race } from '../../core/time.js';
+import { isObject, noop, quietly } from '../../core/values.js';
+import { Gate } from './gate.js';
+import { Keyed } from './keyed.js';
+import { type CooldownStore, LONGEST_HOLD_MS } from './store.js';
+
+const STORE_WAIT_MS = 250;
+
+/** The gates of one cool-down, kept in step with its store if it has one. */
+export class Holds {
+  readonly #gates = new Keyed<Gate>();
+  readonly #store: CooldownStore | undefined;
+  readonly #report: (error: unknown) => void;
+
+  constructor(store: CooldownStore | undefined, onError: (error: unknown) => unknown = noop) {
+    this.#store = store;
+    this.#report = (error) => void quietly(() => onError(error));
+  }
+
+  gate(key: string): Gate | undefined {
+    return this.#gates.get(key);
+  }
+
+  /** Starts or lengthens a hold, here and in the store. */
+  announce(key: string, hint: number): void {
+    const ms = Math.min(hint, LONGEST_HOLD_MS);
+    if (!this.#hold(key, ms)) return;
+    const tell = async (): Promise<void> => this.#store?.hold(key, ms);
+    tell().catch(this.#report);
+  }
+
+  /** Learns of a hold from elsewhere. Returns a promise only if the store has to be waited for. */
+  consult(key: string): Promise<void> | undefined {
+    const learn = (ms: unknown): void => {
+      if (typeof ms === 'number' && ms > 0 && ms <= LONGEST_HOLD_MS) this.#hold(key, ms);
+    };
+    try {
+      const answer = this.#store?.remaining(key);
+      if (!isObject(answer)) return void learn(answer);
+      const learned = Promise.resolve(answer).then(learn, this.#report);
+      return race(learned, undefined, STORE_WAIT_MS, () =>
+        this.#report(new Error(`undaunted: the store did not answer in ${STORE_WAIT_MS} ms`)),
+      );
+    } catch (error) {
+      return void this.#report(error);
+    }
+  }
+
+  #hold(key: string, ms: number): boolean {
+    return this.#gates.ensure(key, () => new Gate()).hold(ms);
+  }
+}

@@ -1,0 +1,19 @@
+/** Parses a URL as the runtime's own client would, which in a page means against its location. */
+export function parseUrl(url: string | URL, base?: string): URL | undefined {
+  try {
+    const page = globalThis.document?.baseURI ?? globalThis.location?.href;
+    return new URL(url, base === undefined ? page : (parseUrl(base) ?? page));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Empty where the URL names none, as with an undici `Pool` that is given only a path. */
+export const originOf = (url: string): string => parseUrl(url)?.origin ?? '';
+
+/** A URL fit for logs: no user, password, query or fragment. */
+export function redactUrl(url: string): string {
+  const parsed = parseUrl(url);
+  if (parsed) return parsed.host ? parsed.origin + parsed.pathname : parsed.protocol;
+  return /^\/(?!\/)[^?#]*/.exec(url)?.[0] ?? '';
+}
