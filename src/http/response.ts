@@ -47,8 +47,8 @@ export class HeldResponse<R> {
   }
 
   /** Gives a small body a moment to arrive, so that its connection can be used again. */
-  async drain(): Promise<void> {
-    await this.stash(DRAIN_MS);
+  async drain(timeLeft: number): Promise<void> {
+    await this.stash(Math.min(DRAIN_MS, timeLeft));
     this.discard();
   }
 

@@ -26,15 +26,22 @@ export class Safety {
     this.#policy = policy;
   }
 
+  get #idempotent(): boolean {
+    return this.#policy.idempotent ?? isListedMethod(this.#request.method, this.#policy);
+  }
+
+  get #key(): string | undefined {
+    return this.#policy.idempotent === false ? undefined : this.#request.idempotencyKey;
+  }
+
+  /** Whether the request could be sent again even if the server acted on it. */
+  get protected(): boolean {
+    return this.#idempotent || this.#key !== undefined;
+  }
+
   /** Notes an attempt that the server may have acted on. */
   expose(): void {
-    const request = this.#request;
-    const { idempotent } = this.#policy;
-    if (idempotent ?? isListedMethod(request.method, this.#policy)) return;
-    this.#exposure ??= {
-      origin: request.origin,
-      key: idempotent === false ? undefined : request.idempotencyKey,
-    };
+    if (!this.#idempotent) this.#exposure ??= { origin: this.#request.origin, key: this.#key };
   }
 
   get exposed(): boolean {
@@ -45,7 +52,6 @@ export class Safety {
   get allowsResend(): boolean {
     if (!this.#exposure) return true;
     const { origin, key } = this.#exposure;
-    const request = this.#request;
-    return key !== undefined && key === request.idempotencyKey && origin === request.origin;
+    return key !== undefined && key === this.#key && origin === this.#request.origin;
   }
 }

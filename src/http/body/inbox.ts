@@ -58,8 +58,8 @@ export class Inbox {
   }
 
   close(): void {
-    if (this.open) this.fail(closedError());
     this.#flow.close();
+    if (this.open) this.fail(closedError());
   }
 }
 

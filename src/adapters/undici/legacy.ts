@@ -1,0 +1,123 @@
+import { hasMethod, noop } from '../../core/values.js';
+import { headerPairs } from '../../http/headers.js';
+import type { Controller, Handler, HeaderRecord, LegacyHandler, Socket } from './types.js';
+
+const toText = (part: unknown): string =>
+  Buffer.isBuffer(part) ? part.toString('latin1') : String(part);
+
+function parseHeaders(raw: unknown[] | null): HeaderRecord {
+  const headers = new Map<string, string | string[]>();
+  for (let at = 0; raw && at < raw.length; at += 2) {
+    const name = toText(raw[at]).toLowerCase();
+    const values = [headers.get(name) ?? [], [raw[at + 1]].flat().map(toText)].flat();
+    headers.set(name, values.length === 1 ? (values[0] as string) : values);
+  }
+  return Object.fromEntries(headers);
+}
+
+const toRaw = (headers: HeaderRecord): Buffer[] =>
+  headerPairs(headers)
+    .flatMap(([name, values]) => [values ?? []].flat().flatMap((value) => [name, String(value)]))
+    .map((part) => Buffer.from(part, 'latin1'));
+
+/** The caller's handler in the current shape, whichever it came in. */
+export function asHandler(handler: unknown): Handler {
+  const has = (name: keyof BilingualHandler): boolean => hasMethod<BilingualHandler>(handler, name);
+  if (has('onRequestStart') && has('onResponseError')) return handler as Handler;
+  if (has('onConnect') && has('onError')) return modernize(handler as LegacyHandler);
+  throw new TypeError(
+    'undaunted: retryInterceptor takes a handler with onRequestStart and onResponseError, ' +
+      'or with onConnect and onError',
+  );
+}
+
+const modernize = (legacy: LegacyHandler): Handler => ({
+  onRequestStart: (controller, context) =>
+    legacy.onConnect((reason) => controller.abort(reason), context),
+  onRequestUpgrade: (_, status, headers, socket) =>
+    legacy.onUpgrade?.(status, toRaw(headers), socket),
+  onResponseStart(controller, status, headers, text) {
+    const resume = (): void => controller.resume();
+    if (legacy.onHeaders?.(status, toRaw(headers), resume, text) === false) controller.pause();
+  },
+  onResponseData(controller, chunk) {
+    if (legacy.onData?.(chunk) === false) controller.pause();
+  },
+  onResponseEnd: (_, trailers) => legacy.onComplete?.(toRaw(trailers)),
+  onResponseError: (_, error) => legacy.onError(error),
+  onResponseStarted: () => legacy.onResponseStarted?.(),
+  onBodySent: (...args) => legacy.onBodySent?.(...args),
+  onRequestSent: () => legacy.onRequestSent?.(),
+});
+
+class LegacyController implements Controller {
+  rawHeaders: unknown;
+  rawTrailers: unknown;
+  paused = false;
+  onResume = noop;
+  readonly abort: (reason: unknown) => void;
+
+  constructor(abort: (reason: unknown) => void) {
+    this.abort = abort;
+  }
+
+  pause(): void {
+    this.paused = true;
+  }
+
+  resume(): void {
+    if (!this.paused) return;
+    this.paused = false;
+    this.onResume();
+  }
+}
+
+/** Lets a handler of ours be driven by a dispatcher that speaks only the legacy shape. */
+export abstract class BilingualHandler implements Handler, LegacyHandler {
+  #legacy: LegacyController | undefined;
+
+  abstract onRequestStart(controller: Controller, context: unknown): void;
+  abstract onRequestUpgrade(c: Controller, status: number, h: HeaderRecord, s: Socket): void;
+  abstract onResponseStart(c: Controller, status: number, h: HeaderRecord, text?: string): void;
+  abstract onResponseData(controller: Controller, chunk: Uint8Array): void;
+  abstract onResponseEnd(controller: Controller, trailers: HeaderRecord): void;
+  abstract onResponseError(controller: Controller, error: unknown): void;
+
+  /** Mocks do not always call `onConnect` first. */
+  get #controller(): LegacyController {
+    this.#legacy ??= new LegacyController(noop);
+    return this.#legacy;
+  }
+
+  onConnect(abort: (reason: unknown) => void, context: unknown): void {
+    this.#legacy = new LegacyController(abort);
+    this.onRequestStart(this.#legacy, context);
+  }
+
+  onUpgrade(status: number, raw: unknown[], socket: Socket): void {
+    this.#controller.rawHeaders = raw;
+    this.onRequestUpgrade(this.#controller, status, parseHeaders(raw), socket);
+  }
+
+  onHeaders(status: number, raw: unknown[], resume: () => void, text?: string): boolean {
+    const controller = this.#controller;
+    controller.rawHeaders = raw;
+    controller.onResume = resume;
+    this.onResponseStart(controller, status, parseHeaders(raw), text);
+    return !controller.paused;
+  }
+
+  onData(chunk: Uint8Array): boolean {
+    this.onResponseData(this.#controller, chunk);
+    return !this.#controller.paused;
+  }
+
+  onComplete(raw: unknown[] | null): void {
+    this.#controller.rawTrailers = raw;
+    this.onResponseEnd(this.#controller, parseHeaders(raw));
+  }
+
+  onError(error: unknown): void {
+    this.onResponseError(this.#controller, error);
+  }
+}
