@@ -10,6 +10,7 @@ export interface Hit {
   body: Buffer;
   /** Whether the request's body arrived to its end. */
   complete: boolean;
+  socket: net.Socket;
 }
 
 export interface Answer {
@@ -67,8 +68,8 @@ export function play(step: Step, res: http.ServerResponse, hit: Hit) {
 export function script(steps: Step[], hits: Hit[]) {
   return (req, res) => {
     const step = steps[Math.min(hits.length, steps.length - 1)];
-    const { method, url, headers } = req;
-    const hit = { method, url, headers, body: Buffer.alloc(0), complete: false };
+    const { method, url, headers, socket } = req;
+    const hit = { method, url, headers, socket, body: Buffer.alloc(0), complete: false };
     hits.push(hit);
     const isEarly = typeof step === 'function' && step.early;
     if (isEarly) play(step, res, hit);

@@ -90,6 +90,7 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
 
 /** A factory's string or object is new to the transforms. Streams and blobs are ready to send. */
 function encode(body: unknown, config: Config): unknown {
+  if (config.headers.get('content-type') === false) config.headers.delete('content-type');
   if (isOneShot(body) || hasMethod<Blob>(body, 'arrayBuffer')) return body;
   return [config.transformRequest ?? []]
     .flat()

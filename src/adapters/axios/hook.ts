@@ -39,6 +39,8 @@ export function hookAdapter(config: Config, retrying: Adapter, once: Adapter): v
   const last = transforms.pop() ?? identity;
   const transform: Wrapper<Transform> = function (data, headers) {
     if (this.adapter !== outermost) wrapAdapter(this);
+    // axios would call a body that it cannot see yet URL-encoded.
+    if (Object(this.retry).body) headers.set('Content-Type', false, false);
     return last.call(this, data, headers);
   };
   transform[INNER] = last;

@@ -11,6 +11,7 @@ import {
 import type { Reply } from '../../http/exchange.js';
 import { headerMap, headerReader } from '../../http/headers.js';
 import type { HeaderReader } from '../../http/types.js';
+import { observationOf } from './observer.js';
 import { isDirect } from './redirects.js';
 import type { AxiosFailure, AxiosResponse, Config } from './types.js';
 
@@ -72,6 +73,7 @@ function streamed(
         const request = Object(response.request);
         if (request.res?.complete === false) request.destroy();
         source.close();
+        observationOf(request)?.body?.close();
       },
     };
   };

@@ -1,6 +1,6 @@
 import { quietly } from '../../core/values.js';
 import { ANY_INPUT, sendAttempt } from '../../http/nesting.js';
-import { observedFetch } from './redirects.js';
+import { observedFetch } from './observer.js';
 import type { Adapter, AxiosFailure, AxiosResponse, Config, Instance } from './types.js';
 
 type ErrorClass = new (message: string, code: string, config: Config) => Error;

@@ -16,7 +16,8 @@ export type Adapter = (config: Config) => Promise<AxiosResponse>;
 export type Transform = (this: Config, data: unknown, headers: AxiosHeaders) => unknown;
 
 export interface AxiosHeaders {
-  set(name: string, value: string, rewrite: boolean): unknown;
+  get(name: string): unknown;
+  set(name: string, value: string | false, rewrite: boolean): unknown;
   delete(name: string): unknown;
 }
 

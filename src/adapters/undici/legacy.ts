@@ -1,5 +1,4 @@
 import { hasMethod, noop } from '../../core/values.js';
-import { headerPairs } from '../../http/headers.js';
 import type { Controller, Handler, HeaderRecord, LegacyHandler, Socket } from './types.js';
 
 const toText = (part: unknown): string =>
@@ -15,15 +14,22 @@ function parseHeaders(raw: unknown[] | null): HeaderRecord {
   return Object.fromEntries(headers);
 }
 
-const toRaw = (headers: HeaderRecord): Buffer[] =>
-  headerPairs(headers)
-    .flatMap(([name, values]) => [values ?? []].flat().flatMap((value) => [name, String(value)]))
-    .map((part) => Buffer.from(part, 'latin1'));
+function toRaw(headers: HeaderRecord): Buffer[] {
+  const raw: Buffer[] = [];
+  for (const [name, values = []] of Object.entries(headers)) {
+    for (const value of Array.isArray(values) ? values : [values]) {
+      raw.push(Buffer.from(name, 'latin1'), Buffer.from(String(value), 'latin1'));
+    }
+  }
+  return raw;
+}
 
 /** The caller's handler in the current shape, whichever it came in. */
 export function asHandler(handler: unknown): Handler {
   const has = (name: keyof BilingualHandler): boolean => hasMethod<BilingualHandler>(handler, name);
-  if (has('onRequestStart') && has('onResponseError')) return handler as Handler;
+  // undici 7's own translation makes Node 20's fetch join repeated headers, Set-Cookie included.
+  const wrapsLegacy = Object(handler).constructor?.name === 'WrapHandler' && has('onConnect');
+  if (!wrapsLegacy && has('onRequestStart') && has('onResponseError')) return handler as Handler;
   if (has('onConnect') && has('onError')) return modernize(handler as LegacyHandler);
   throw new TypeError(
     'undaunted: retryInterceptor takes a handler with onRequestStart and onResponseError, ' +

@@ -1,0 +1,43 @@
+import { isObject } from '../../core/values.js';
+import { webOutlet } from '../../http/body/outlet.js';
+import { type ByteSource, isWebStream, sourceOf } from '../../http/body/source.js';
+import { sendAttempt } from '../../http/nesting.js';
+
+type Fetch = typeof fetch;
+
+/** What axios's fetch adapter knows of a response and does not pass on. */
+interface Observation {
+  redirected: boolean;
+  /** axios's wrapper around a body cannot be cancelled while it waits for a chunk. This can. */
+  body?: ByteSource;
+}
+
+const globalFetch: Fetch = (input, init) => fetch(input, init);
+/** One observer per fetch, because axios builds and keeps an adapter for each that it sees. */
+const observers = new WeakMap<Fetch, Fetch>();
+const observations = new WeakMap<object, Observation>();
+
+/** By the `request` of an axios response. There is none before axios 1.12. */
+export const observationOf = (request: unknown): Observation | undefined =>
+  observations.get(request as object);
+
+/** A fetch for axios's `env` that takes notes. */
+export function observedFetch(fetch: Fetch = globalFetch): Fetch {
+  if (typeof fetch !== 'function') return fetch;
+  let observer = observers.get(fetch);
+  if (!observer) {
+    observer = async (input, init) => observe(input, await sendAttempt(input, fetch, input, init));
+    observers.set(fetch, observer);
+  }
+  return observer;
+}
+
+function observe(request: unknown, response: Response): Response {
+  if (!isObject(request)) return response;
+  const observation: Observation = { redirected: response.redirected };
+  observations.set(request, observation);
+  const { status } = response;
+  if (status < 400 || status > 599 || !isWebStream(response.body)) return response;
+  observation.body = sourceOf(response.body);
+  return new Response(webOutlet(observation.body).stream, response);
+}
