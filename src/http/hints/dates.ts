@@ -4,8 +4,8 @@ const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ');
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*$/i;
 
 /** The preferred form and RFC 850's. */
-const DAY_FIRST = /^[a-z]+, (\d\d?)[ -]([a-z]{3})[ -](\d{4}|\d\d) +([\d:]{8}) +(?:GMT|UTC)$/i;
-const ASCTIME = /^[a-z]{3} +([a-z]{3}) +(\d\d?) +([\d:]{8}) +(\d{4})$/i;
+const DAY_FIRST = /^[a-z]+, (\d\d?)[ -]([a-z]{3})[ -](\d{4}|\d\d) ([\d:]{8}) (?:GMT|UTC)$/i;
+const ASCTIME = /^[a-z]{3} ([a-z]{3}) (\d\d?) ([\d:]{8}) (\d{4})$/i;
 const TIME = /^([01]\d|2[0-3]):([0-5]\d):([0-5]\d|60)$/;
 
 /** Like `listItems`, but the comma after a date's weekday does not split it. */
@@ -26,7 +26,7 @@ export function datedItems(value: string | null): string[] {
 /** Epoch milliseconds. Not `Date.parse`, which takes junk and reads asctime as local time. */
 export function parseHttpDate(text: string, now: number): number | undefined {
   const [, day, monthName = '', yearText = '', time = ''] =
-    DAY_FIRST.exec(text.replace(ASCTIME, 'day, $2 $1 $4 $3 GMT')) ?? [];
+    DAY_FIRST.exec(text.replace(/\s+/g, ' ').replace(ASCTIME, 'day, $2 $1 $4 $3 GMT')) ?? [];
   const month = MONTHS.indexOf(monthName.toLowerCase());
   const clock = TIME.exec(time);
   if (month < 0 || !clock) return undefined;

@@ -11,7 +11,7 @@ const EPOCH_SECONDS_FROM = 1e9;
 const EPOCH_MILLISECONDS_FROM = 1e12;
 
 const ISO_DATE = /^\d{4}-\d\d-\d\dT\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?$/i;
-const DURATION = /^(?=.)(?:(\d+)h)?(?:(\d+)m(?!s))?(?:([\d.]+)s)?(?:([\d.]+)ms)?$/;
+const DURATION = /^(?=.)(?:(\d+)h)?(?:(\d+)m(?!s))?(?:([\d.]+)s)?(?:([\d.]+)ms)?$/i;
 /** The closing quote is optional so that an unclosed string is scanned only once. */
 const QUOTED = /"(?:[^"\\]|\\.?)*"?/g;
 
@@ -21,13 +21,18 @@ const QUOTED = /"(?:[^"\\]|\\.?)*"?/g;
  */
 export function quotaWait(headers: HeaderReader, now: number): number | undefined {
   // A cached response tells of the quota as it once was.
-  if (Number(headers.get('age')) > 0) return undefined;
+  if (listItems(headers.get('age')).some((age) => Number(age) > 0)) return undefined;
 
-  const wait = (remaining: string[], resets: string[]): number | undefined => {
+  /** Goes by the first list of resets that can be read. */
+  const wait = (remaining: string[], ...choices: string[][]): number | undefined => {
     if (!remaining.some(isZero)) return undefined;
-    const paired = remaining.length === resets.length;
-    const due = resets.filter((_, at) => !paired || isZero(remaining[at]));
-    return longest(due.map((reset) => parseReset(reset, now))) ?? 0;
+    for (const resets of choices) {
+      const paired = remaining.length === resets.length;
+      const due = resets.filter((_, at) => !paired || isZero(remaining[at]));
+      const ms = longest(due.map((reset) => parseReset(reset, now)));
+      if (ms !== undefined) return ms;
+    }
+    return 0;
   };
 
   const field = (headers.get('ratelimit') ?? '').replace(QUOTED, '');
@@ -38,7 +43,8 @@ export function quotaWait(headers: HeaderReader, now: number): number | undefine
       SUFFIXES.map((suffix) =>
         wait(
           listItems(headers.get(`${prefix}remaining${suffix}`)),
-          datedItems(headers.get(`${prefix}reset-after`) ?? headers.get(`${prefix}reset${suffix}`)),
+          listItems(headers.get(`${prefix}reset-after`)),
+          datedItems(headers.get(`${prefix}reset${suffix}`)),
         ),
       ),
     ),
