@@ -13,7 +13,8 @@ const EPOCH_MILLISECONDS_FROM = 1e12;
 const ISO_DATE = /^\d{4}-\d\d-\d\dT\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?$/i;
 const DURATION = /^(?=.)(?:(\d+)h)?(?:(\d+)m(?!s))?(?:([\d.]+)s)?(?:([\d.]+)ms)?$/i;
 /** The closing quote is optional so that an unclosed string is scanned only once. */
-const QUOTED = /"(?:[^"\\]|\\.?)*"?/g;
+const QUOTED = /"[^"]*"?/g;
+const ESCAPE = /\\./g;
 
 /**
  * Milliseconds until every exhausted quota is back, 0 if none says when, or `undefined` if none
@@ -35,7 +36,7 @@ export function quotaWait(headers: HeaderReader, now: number): number | undefine
     return 0;
   };
 
-  const field = (headers.get('ratelimit') ?? '').replace(QUOTED, '');
+  const field = (headers.get('ratelimit') ?? '').replace(ESCAPE, '').replace(QUOTED, '');
   return longest([
     wait(parameters(field, 'remaining'), parameters(field, 'reset')),
     ...listItems(field).map((policy) => wait(parameters(policy, 'r'), parameters(policy, 't'))),

@@ -55,3 +55,7 @@ it.each([
 ])('reads a megabyte of %s', (_, headers, ms) => {
   expect(hint(headers)).toBe(ms);
 });
+
+it("reads a string too long for a pattern's backtracking stack", () => {
+  expect(hint({ ratelimit: `"${'a'.repeat(2 ** 24)}";r=0;t=3` })).toBe(3000);
+});
