@@ -133,22 +133,30 @@ export abstract class Call<T, C extends Context, P extends CommonOptions<C>> {
     const limit = Math.min(attemptTimeout, remaining);
     const controller = limit < Infinity ? new AbortController() : undefined;
     this.controller = controller;
+    if (!controller) return this.#send();
 
-    let attempt: Promise<T>;
-    try {
-      attempt = Promise.resolve(this.send(controller?.signal));
-    } catch (error) {
-      attempt = Promise.reject(error);
-    }
-    if (!controller) return attempt;
-
-    return race(attempt, this.signal, limit, () => {
+    // The timer comes first, so that it counts what the attempt does before it yields.
+    let begin!: (attempt: Promise<T>) => void;
+    const attempt = new Promise<T>((resolve) => {
+      begin = resolve;
+    });
+    const timed = race(attempt, this.signal, limit, () => {
       this.timedOut = true;
       throw limit < remaining ? this.timeoutError(`attemptTimeout of ${limit} ms`) : this.#expire();
-    }).catch((error) => {
+    });
+    begin(this.#send(controller.signal));
+    return timed.catch((error) => {
       if (this.timedOut || this.signal?.aborted) controller.abort(error);
       throw error;
     });
+  }
+
+  #send(signal?: AbortSignal): Promise<T> {
+    try {
+      return Promise.resolve(this.send(signal));
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   #settle(reason: Refusal): T {
