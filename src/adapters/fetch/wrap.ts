@@ -19,10 +19,13 @@ export interface RetryInit {
   retry?: RetryOverride | undefined;
 }
 
+/** Not `NonNullable`, which the compiler would reduce to `never` by `FetchLike`'s own init. */
+type WithRetry<Init> = [Init] extends [undefined] ? RetryInit : Init & RetryInit;
+
 /** `F` itself, with `retry` allowed in its init. */
 export type RetryingFetch<F extends FetchLike = typeof fetch> = ((
   input: Parameters<F>[0],
-  init?: NonNullable<Parameters<F>[1]> & RetryInit,
+  init?: WithRetry<Parameters<F>[1]>,
 ) => ReturnType<F>) &
   F;
 
@@ -30,7 +33,7 @@ export type RetryingFetch<F extends FetchLike = typeof fetch> = ((
  * Gives a fetch that retries. It resolves and rejects as `fetch` does for the last attempt.
  * @example const fetchWithRetry = wrapFetch(fetch, { totalTimeout: 30_000 });
  */
-export function wrapFetch<F extends FetchLike>(
+export function wrapFetch<F extends FetchLike = typeof globalThis.fetch>(
   fetch: F,
   options?: HttpRetryOptions,
 ): RetryingFetch<F>;
