@@ -63,13 +63,13 @@ export function retry<T>(operation: Operation<T>, options: RetryOptions<T> = {})
   return new OperationCall(operation, options).run();
 }
 
-class LazyAttempt implements Attempt {
+/** An attempt that nothing can abort. */
+class EndlessAttempt implements Attempt {
   readonly attempt: number;
   #signal: AbortSignal | undefined;
 
-  constructor(attempt: number, signal: AbortSignal | undefined) {
+  constructor(attempt: number) {
     this.attempt = attempt;
-    this.#signal = signal;
   }
 
   /** Made on demand: a controller costs more than the rest of the call, and a shared one leaks. */
@@ -89,8 +89,9 @@ class OperationCall<T> extends Call<T, RetryContext<T>, RetryOptions<T>> {
 
   protected send(timed: AbortSignal | undefined): T | PromiseLike<T> {
     const operation = this.#operation;
-    const { signal } = this.policy;
-    const work = operation(new LazyAttempt(this.attempts, timed ?? signal));
+    const attempt = this.attempts;
+    const signal = timed ?? this.policy.signal;
+    const work = operation(signal ? { attempt, signal } : new EndlessAttempt(attempt));
     // Unlike an HTTP client, an operation may ignore its signal.
     return signal && !timed ? race(work, signal, Infinity, noop as () => T) : work;
   }

@@ -92,6 +92,7 @@ function layer(base: HttpPolicy, options: HttpPolicy): HttpPolicy {
   const policy: Record<string, unknown> = { ...base };
   // `maxRetries` outranks `maxAttempts` when read, so an earlier one must go.
   if (options.maxAttempts !== undefined) policy.maxRetries = undefined;
-  for (const name in options) policy[name] = options[name as keyof HttpPolicy] ?? policy[name];
+  // By our names, not by the object's keys, which would leave out a class's methods.
+  for (const name in CLIENT_RULES) policy[name] = options[name as keyof HttpPolicy] ?? policy[name];
   return policy;
 }

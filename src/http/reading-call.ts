@@ -1,8 +1,9 @@
 import type { Refusal, Verdict } from '../core/call.js';
 import { failure, type Outcome, success } from '../core/outcome.js';
+import type { RetryInfo } from '../core/types.js';
 import { Download } from './body/download.js';
 import { readSome } from './body/read.js';
-import { type ByteSource, wholeSource } from './body/source.js';
+import { type ByteSource, isOneShot, wholeSource } from './body/source.js';
 import { HttpCall } from './call.js';
 import type { Reply } from './exchange.js';
 import { isRefusal } from './safety.js';
@@ -18,6 +19,7 @@ export class ReadingCall<R> extends HttpCall<R> {
   /** Set once the caller has a response that we resume. The loop then fetches its rest. */
   #download: Download | undefined;
   #downloadSignal: AbortSignal | undefined;
+  #resumed: R | undefined;
   #rest: ByteSource | undefined;
 
   protected override async send(signal: AbortSignal | undefined): Promise<R> {
@@ -51,6 +53,8 @@ export class ReadingCall<R> extends HttpCall<R> {
       !this.policy.bufferResponse &&
       !this.isLastAttempt &&
       this.request.method === 'GET' &&
+      // An upload is released when the caller gets the response, so it cannot be sent again.
+      !(this.policy.body || isOneShot(this.exchange.body)) &&
       (status === 200 || status === 206)
     );
   }
@@ -93,8 +97,14 @@ export class ReadingCall<R> extends HttpCall<R> {
     } else if (stream && this.#resumes(held.reply)) {
       const fetchRest = (signal: AbortSignal) => this.#fetchRest(signal);
       this.#download = new Download(held.reply, stream.take(), this.signal, fetchRest);
-      this.outcome = success(stream.replace(this.#download));
+      this.#resumed = stream.replace(this.#download);
+      this.outcome = success(this.#resumed);
     }
+  }
+
+  protected override record(subject: unknown, info: RetryInfo): void {
+    super.record(subject, info);
+    super.record(this.#resumed, info);
   }
 
   /** Takes the loop up again where it left off, with the cut as the latest outcome. */

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
+import { retryInfo } from '../../src/index.js';
 import { clients, failureOf, watched } from '../support/clients.js';
 import { ranged } from '../support/files.js';
 import { cut, reset, serve, stall } from '../support/server.js';
@@ -100,6 +101,7 @@ describe.each(clients)('$name', (client) => {
         ['bytes=7-', '"v1"'],
       ]);
       expect([response.status, response.header('content-length')]).toEqual([200, '10']);
+      if (client.adapter !== 'undici') expect(retryInfo(response.raw)?.attempts).toBe(5);
     });
 
     it("continues within the caller's own range", async () => {

@@ -113,6 +113,16 @@ describe.each(clients)('$name', (client) => {
       expect(await run([503, 404], { shouldRetry: () => undefined })).toMatchObject({ sent: 2 });
     });
 
+    it('may be the method of a class', async () => {
+      class Policy {
+        shouldRetry() {
+          return false;
+        }
+      }
+      const { url } = await flaky(client, 503, 200);
+      expect((await client.create(new Policy())(url)).status).toBe(503);
+    });
+
     it('polls a 202', async () => {
       const shouldRetry = ({ response }) => response.status === 202;
       expect(await run([202, 202, 200], { shouldRetry })).toMatchObject({ sent: 3, reasons: [] });

@@ -177,6 +177,11 @@ describe('operations', () => {
     expect(first.aborted).toBe(false);
     expect(again).toBe(first);
   });
+
+  it("keeps the caller's signal when its argument is spread", async () => {
+    const { signal } = new AbortController();
+    expect((await retry((attempt) => ({ ...attempt }), { signal })).signal).toBe(signal);
+  });
 });
 
 describe('retryOn', () => {

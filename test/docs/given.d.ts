@@ -1,0 +1,13 @@
+// The names that samples take for granted.
+import type { AxiosInstance } from 'axios';
+import type { RetryingFetch } from 'undaunted/fetch';
+
+declare global {
+  const api: AxiosInstance;
+  const fetchWithRetry: RetryingFetch;
+  const url: string;
+  const order: { id: string };
+  class ConnectionError extends Error {}
+  function query(signal: AbortSignal): Promise<unknown[]>;
+  function fetchToken(): Promise<string>;
+}
