@@ -1,5 +1,5 @@
 import { race } from '../../core/time.js';
-import { isObject, noop, quietly } from '../../core/values.js';
+import { isObject, quietly } from '../../core/values.js';
 import { Gate } from './gate.js';
 import { Keyed } from './keyed.js';
 import { type CooldownStore, LONGEST_HOLD_MS } from './store.js';
@@ -12,9 +12,10 @@ export class Holds {
   readonly #store: CooldownStore | undefined;
   readonly #report: (error: unknown) => void;
 
-  constructor(store: CooldownStore | undefined, onError: (error: unknown) => unknown = noop) {
+  constructor(store: CooldownStore | undefined, onError?: (error: unknown) => unknown) {
     this.#store = store;
-    this.#report = (error) => void quietly(() => onError(error));
+    this.#report = (error) => void quietly(() => onError?.(error));
+    if (onError) store?.reportTo?.(onError);
   }
 
   gate(key: string): Gate | undefined {
@@ -24,7 +25,8 @@ export class Holds {
   /** Starts or lengthens a hold, here and in the store. */
   announce(key: string, hint: number): void {
     const ms = Math.min(hint, LONGEST_HOLD_MS);
-    if (!this.#hold(key, ms)) return;
+    this.#hold(key, ms);
+    // Also when the hold here is longer: that may be this worker's jitter, which others lack.
     const tell = async (): Promise<void> => this.#store?.hold(key, ms);
     tell().catch(this.#report);
   }
@@ -46,7 +48,7 @@ export class Holds {
     }
   }
 
-  #hold(key: string, ms: number): boolean {
-    return this.#gates.ensure(key, () => new Gate()).hold(ms);
+  #hold(key: string, ms: number): void {
+    this.#gates.ensure(key, () => new Gate()).hold(ms);
   }
 }

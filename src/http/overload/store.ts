@@ -3,7 +3,7 @@ export const LONGEST_HOLD_MS = 24 * 60 * 60 * 1000;
 
 /**
  * Shares holds between processes. All times are milliseconds from now, so clocks need not agree.
- * Either method may throw or reject: the error goes to `onError` and the call carries on.
+ * `remaining` and `hold` may throw or reject: `onError` is told and the call carries on.
  */
 export interface CooldownStore {
   /**
@@ -13,4 +13,9 @@ export interface CooldownStore {
   remaining(key: string): number | PromiseLike<number>;
   /** Makes the key's hold last at least `ms` more; it never shortens one. Not awaited. */
   hold(key: string, ms: number): void | PromiseLike<void>;
+  /**
+   * For failures that belong to no call, such as a lost connection. Each cool-down that has an
+   * `onError` hands it over here, once.
+   */
+  reportTo?(onError: (error: unknown) => unknown): void;
 }

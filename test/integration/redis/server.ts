@@ -1,0 +1,107 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import net from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Redis } from 'ioredis';
+import { onTestFinished, vi } from 'vitest';
+import { closedPort, listen } from '../../support/server.js';
+
+export const HOST = '127.0.0.1';
+export const CHANNEL = 'undaunted:v1:holds:0';
+export const sha256 = (key: string) => createHash('sha256').update(key).digest('hex');
+export const record = (key: string) => `undaunted:v1:${sha256(key)}`;
+
+export const eventually = <T>(check: () => T | Promise<T>) =>
+  vi.waitFor(check, { timeout: 20_000, interval: 10 });
+
+const portOf = (url: string) => Number(new URL(url).port);
+
+/** A real redis-server on a free loopback port, until the test ends. It keeps nothing on disk. */
+export async function startRedis({ password = '' } = {}) {
+  const port = portOf(await closedPort());
+  const dir = mkdtempSync(join(tmpdir(), 'undaunted-redis-'));
+  const flags = ['--bind', HOST, '--port', `${port}`, '--dir', dir, '--save', ''];
+  let child: ChildProcess;
+
+  const start = () =>
+    new Promise<void>((resolve, reject) => {
+      let log = '';
+      child = spawn('redis-server', [...flags, '--requirepass', password]);
+      child.on('error', reject).on('exit', () => reject(new Error(`redis-server ended:\n${log}`)));
+      child.stdout?.on('data', (chunk) => {
+        log += chunk;
+        if (log.includes('Ready to accept')) resolve();
+      });
+    });
+
+  async function kill() {
+    if (child.kill('SIGKILL')) await once(child, 'exit');
+  }
+
+  /** Runs one command on a connection of its own. */
+  async function run(command: string, ...args: (string | number)[]) {
+    const admin = new Redis({ host: HOST, port, password, retryStrategy: null });
+    try {
+      return (await admin.call(command, ...args)) as never;
+    } finally {
+      admin.disconnect();
+    }
+  }
+
+  onTestFinished(async () => {
+    await kill();
+    rmSync(dir, { recursive: true });
+  });
+  await start();
+  return {
+    port,
+    start,
+    kill,
+    run,
+    freeze: () => child.kill('SIGSTOP'),
+    thaw: () => child.kill('SIGCONT'),
+    /** How often a command has run, in scripts too. */
+    async calls(command: string) {
+      const stats: string = await run('INFO', 'commandstats');
+      return Number(new RegExp(`cmdstat_${command}:calls=(\\d+)`).exec(stats)?.[1] ?? 0);
+    },
+    /** Connections other than the one that asks. */
+    async connections() {
+      const list: string = await run('CLIENT', 'LIST');
+      return list.trim().split('\n').length - 1;
+    },
+    subscribers: (count: number, channel = CHANNEL) =>
+      eventually(async () => {
+        const [, found] = (await run('PUBSUB', 'NUMSUB', channel)) as unknown[];
+        if (found !== count) throw new Error(`${found} subscribers, not ${count}`);
+      }),
+  };
+}
+
+/** Stands between a client and Redis, to play a bad network. */
+export async function startProxy(target: number) {
+  const pairs = new Set<{ silent: boolean; near: net.Socket }>();
+  const state = { latency: 0, refusing: false };
+  const server = net.createServer((near) => {
+    if (state.refusing) return void near.destroy();
+    const far = net.connect(target, HOST).on('error', () => {});
+    const pair = { silent: false, near };
+    pairs.add(pair);
+    near.on('data', (data) => pair.silent || far.write(data)).on('close', () => far.destroy());
+    far.on('data', (data) => pair.silent || setTimeout(() => near.write(data), state.latency));
+    far.on('close', () => near.destroy());
+  });
+  return Object.assign(state, {
+    port: portOf((await listen(server)).url),
+    /** The open connections stay open and carry nothing, as when a NAT forgets them. */
+    silence() {
+      for (const pair of pairs) pair.silent = true;
+    },
+    cut() {
+      for (const pair of pairs) pair.near.destroy();
+    },
+  });
+}
