@@ -82,6 +82,7 @@ describe.each(LIBRARIES)('a Redis store on %s, in trouble', (library) => {
     expect(await look(b.store, 'key')).toBe(0);
     proxy.refusing = true;
     proxy.cut();
+    await reports(b.errors, /Redis failed/);
     a.store.hold('key', MINUTE);
     await a.store.close();
     expect(await b.store.remaining('key')).toBe(0);

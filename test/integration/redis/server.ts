@@ -9,6 +9,9 @@ import { Redis } from 'ioredis';
 import { onTestFinished, vi } from 'vitest';
 import { closedPort, listen } from '../../support/server.js';
 
+// The proxy must go on while a test fakes the store's timers.
+const { setTimeout } = globalThis;
+
 export const HOST = '127.0.0.1';
 export const CHANNEL = 'undaunted:v1:holds:0';
 export const sha256 = (key: string) => createHash('sha256').update(key).digest('hex');

@@ -1,0 +1,45 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import http from 'node:http';
+import net from 'node:net';
+import { tmpdir } from 'node:os';
+import { clock, HOST } from './shared.js';
+
+export async function startRedis() {
+  const probe = net.createServer().listen(0, HOST);
+  await once(probe, 'listening');
+  const { port } = probe.address();
+  await once(probe.close(), 'close');
+
+  const flags = ['--bind', HOST, '--port', `${port}`, '--save', '', '--dir', tmpdir()];
+  const child = spawn('redis-server', flags);
+  process.on('exit', () => child.kill());
+  let log = '';
+  await new Promise((resolve, reject) => {
+    child.on('error', (cause) => reject(new Error('redis-server must be on the PATH', { cause })));
+    child.on('exit', () => reject(new Error(`redis-server ended:\n${log}`)));
+    child.stdout.on('data', (chunk) => {
+      log += chunk;
+      if (log.includes('Ready to accept')) resolve();
+    });
+  });
+  return { port, version: /version=([\d.]+)/.exec(log)?.[1], stop: () => child.kill() };
+}
+
+/** Serves `limit` requests per window, which opens with its first request, and logs its 429s. */
+export async function startOrigin({ limit, windowMs }) {
+  const holds = [];
+  let windowEnd = 0;
+  let served = 0;
+  const server = http.createServer((req, res) => {
+    if (req.url === '/warm-up') return res.end();
+    const time = clock();
+    if (time >= windowEnd) [windowEnd, served] = [time + windowMs, 0];
+    if (served++ < limit) return res.end('ok');
+    const ms = Math.ceil(windowEnd - time);
+    holds.push({ from: time, until: time + ms });
+    res.writeHead(429, { 'retry-after-ms': ms }).end();
+  });
+  await once(server.listen(0, HOST), 'listening');
+  return { holds, url: `http://${HOST}:${server.address().port}`, stop: () => server.close() };
+}

@@ -1,0 +1,48 @@
+// One process of the fleet: makes calls at a steady rate, and notes when each request starts.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { wrapFetch } from '../../dist/esm/fetch.js';
+import { createCooldown } from '../../dist/esm/index.js';
+import { redisCooldownStore } from '../../dist/esm/redis.js';
+import { clock, HOST } from './shared.js';
+
+const { mode, library, redisPort, url, calls, gapMs } = JSON.parse(process.argv[2]);
+process.on('disconnect', () => process.exit());
+
+async function connect() {
+  const address = { host: HOST, port: redisPort };
+  if (library === 'ioredis') return new (await import('ioredis')).Redis(address);
+  return (await import('redis')).createClient({ socket: address }).connect();
+}
+
+const result = { starts: [], completed: 0, storeErrors: 0 };
+const store = mode === 'redis' ? redisCooldownStore(await connect()) : undefined;
+const onError = () => result.storeErrors++;
+const cooldown = mode === 'none' ? undefined : createCooldown({ store, onError });
+const send = wrapFetch(
+  (...args) => {
+    result.starts.push(clock());
+    return fetch(...args);
+  },
+  { cooldown },
+);
+
+async function call() {
+  const response = await send(url);
+  await response.text();
+  if (response.ok) result.completed++;
+}
+
+for (let i = 0; i < 20; i++) await (await fetch(`${url}/warm-up`)).text();
+process.send('ready');
+const [{ startAt }] = await once(process, 'message');
+
+const running = [];
+for (let i = 0; i < calls; i++) {
+  await sleep(Math.max(0, startAt + i * gapMs - clock()));
+  // A call that is refused or fails just does not count as completed.
+  running.push(call().catch(() => {}));
+}
+await Promise.all(running);
+await store?.close();
+process.send(result);
