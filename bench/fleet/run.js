@@ -8,7 +8,7 @@ import { clock } from './shared.js';
 const WORKERS = 8;
 const CALLS_PER_SECOND = 20;
 const SECONDS = 15;
-const QUOTA = { limit: 120, windowMs: 1000 };
+const QUOTA = { limit: 120, windowMs: 1000, workMs: 20 };
 /** The time that news of a hold is given to reach every worker. */
 const GRACE_MS = 50;
 const MODES = { none: 'no cool-down', local: 'a cool-down each', redis: 'shared through Redis' };
@@ -45,6 +45,7 @@ async function measure(mode, redisPort) {
   const results = await hearAll(workers);
   const seconds = (clock() - began) / 1000;
   for (const worker of workers) worker.disconnect();
+  await Promise.all(workers.map((worker) => once(worker, 'exit')));
   origin.stop();
 
   const total = (name) => results.reduce((sum, result) => sum + result[name], 0);
@@ -55,6 +56,7 @@ async function measure(mode, redisPort) {
     '429s': origin.holds.length,
     'late starts': late.filter((ms) => ms > GRACE_MS).length,
     'latest, ms': Math.round(Math.max(...late)),
+    'stall, ms': Math.round(Math.max(...results.map(({ stall }) => stall))),
     seconds: Number(seconds.toFixed(1)),
     'store errors': total('storeErrors'),
   };
@@ -67,6 +69,7 @@ console.log(
   `${WORKERS} workers x ${CALLS_PER_SECOND} calls a second for ${SECONDS} s;`,
   `the server allows ${QUOTA.limit} per ${QUOTA.windowMs} ms.`,
   `\nA late start is a request begun inside a hold announced over ${GRACE_MS} ms before.`,
+  '\nA stall is the longest that a worker went without running its event loop.',
 );
 const rows = {};
 for (const [mode, label] of Object.entries(MODES)) rows[label] = await measure(mode, redis.port);

@@ -27,7 +27,7 @@ export async function startRedis() {
 }
 
 /** Serves `limit` requests per window, which opens with its first request, and logs its 429s. */
-export async function startOrigin({ limit, windowMs }) {
+export async function startOrigin({ limit, windowMs, workMs }) {
   const holds = [];
   let windowEnd = 0;
   let served = 0;
@@ -35,7 +35,7 @@ export async function startOrigin({ limit, windowMs }) {
     if (req.url === '/warm-up') return res.end();
     const time = clock();
     if (time >= windowEnd) [windowEnd, served] = [time + windowMs, 0];
-    if (served++ < limit) return res.end('ok');
+    if (served++ < limit) return setTimeout(() => res.end('ok'), workMs);
     const ms = Math.ceil(windowEnd - time);
     holds.push({ from: time, until: time + ms });
     res.writeHead(429, { 'retry-after-ms': ms }).end();

@@ -1,5 +1,6 @@
 // One process of the fleet: makes calls at a steady rate, and notes when each request starts.
 import { once } from 'node:events';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { wrapFetch } from '../../dist/esm/fetch.js';
 import { createCooldown } from '../../dist/esm/index.js';
@@ -37,6 +38,9 @@ for (let i = 0; i < 20; i++) await (await fetch(`${url}/warm-up`)).text();
 process.send('ready');
 const [{ startAt }] = await once(process, 'message');
 
+// A worker that the machine does not run cannot hear of a hold, whatever the store does.
+const loopDelay = monitorEventLoopDelay();
+loopDelay.enable();
 const running = [];
 for (let i = 0; i < calls; i++) {
   await sleep(Math.max(0, startAt + i * gapMs - clock()));
@@ -45,4 +49,4 @@ for (let i = 0; i < calls; i++) {
 }
 await Promise.all(running);
 await store?.close();
-process.send(result);
+process.send({ ...result, stall: loopDelay.max / 1e6 });

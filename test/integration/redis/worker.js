@@ -10,7 +10,8 @@ Date.now = () => trueNow() + Number(skew);
 
 const { client, end } = await libraries[library](Number(port));
 const store = redisCooldownStore(client);
-const cooldown = createCooldown({ store, onError: () => process.send({ reported: true }) });
+const onError = () => process.connected && process.send({ reported: true });
+const cooldown = createCooldown({ store, onError });
 const send = wrapFetch({ cooldown, maxRetries: 10 });
 
 process.on('message', async ({ id, call, ask, stop }) => {
