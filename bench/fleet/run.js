@@ -7,8 +7,9 @@ import { clock } from './shared.js';
 
 const WORKERS = 8;
 const CALLS_PER_SECOND = 20;
-const SECONDS = 15;
-const QUOTA = { limit: 120, windowMs: 1000, workMs: 20 };
+const SECONDS = 10;
+/** Requests a second: a little under the traffic, and so far under it that a backlog builds. */
+const LIMITS = [150, 120];
 /** The time that news of a hold is given to reach every worker. */
 const GRACE_MS = 50;
 const MODES = { none: 'no cool-down', local: 'a cool-down each', redis: 'shared through Redis' };
@@ -29,8 +30,8 @@ function lateness(start, holds) {
   return hold ? start - hold.from : 0;
 }
 
-async function measure(mode, redisPort) {
-  const origin = await startOrigin(QUOTA);
+async function measure(mode, limit, redisPort) {
+  const origin = await startOrigin({ limit, windowMs: 1000, workMs: 20 });
   const calls = CALLS_PER_SECOND * SECONDS;
   const gapMs = 1000 / CALLS_PER_SECOND;
   const workers = Array.from({ length: WORKERS }, (_, i) => {
@@ -65,18 +66,20 @@ async function measure(mode, redisPort) {
 const redis = await startRedis();
 const machine = `${availableParallelism()} cores of ${cpus()[0].model}`;
 console.log(`Node ${process.version}, Redis ${redis.version}, ${machine}`);
-console.log(
-  `${WORKERS} workers x ${CALLS_PER_SECOND} calls a second for ${SECONDS} s;`,
-  `the server allows ${QUOTA.limit} per ${QUOTA.windowMs} ms.`,
-  `\nA late start is a request begun inside a hold announced over ${GRACE_MS} ms before.`,
-  '\nA stall is the longest that a worker went without running its event loop.',
-);
-const rows = {};
-for (const [mode, label] of Object.entries(MODES)) rows[label] = await measure(mode, redis.port);
-redis.stop();
-console.table(rows);
+console.log(`${WORKERS} workers, each with ${CALLS_PER_SECOND} calls a second for ${SECONDS} s.
+A late start is a request begun inside a hold announced over ${GRACE_MS} ms before.
+A stall is the longest that a worker went without running its event loop.`);
 
-const shared = rows[MODES.redis];
-const met = shared.completed === shared.calls && shared['late starts'] === 0;
-console.log(`Target (every call completed, no late start): ${met ? 'met' : 'MISSED'}`);
-process.exitCode = met ? 0 : 1;
+for (const limit of LIMITS) {
+  console.log(`\nThe server allows ${limit} requests a second.`);
+  const rows = {};
+  for (const [mode, label] of Object.entries(MODES)) {
+    rows[label] = await measure(mode, limit, redis.port);
+  }
+  console.table(rows);
+  const shared = rows[MODES.redis];
+  const met = shared.completed === shared.calls && shared['late starts'] === 0;
+  console.log(`Target (every call completed, no late start): ${met ? 'met' : 'MISSED'}`);
+  if (!met) process.exitCode = 1;
+}
+redis.stop();

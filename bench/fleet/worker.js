@@ -2,9 +2,10 @@
 import { once } from 'node:events';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { wrapFetch } from '../../dist/esm/fetch.js';
+import { Agent, request } from 'undici';
 import { createCooldown } from '../../dist/esm/index.js';
 import { redisCooldownStore } from '../../dist/esm/redis.js';
+import { retryInterceptor } from '../../dist/esm/undici.js';
 import { clock, HOST } from './shared.js';
 
 const { mode, library, redisPort, url, calls, gapMs } = JSON.parse(process.argv[2]);
@@ -20,21 +21,21 @@ const result = { starts: [], completed: 0, storeErrors: 0 };
 const store = mode === 'redis' ? redisCooldownStore(await connect()) : undefined;
 const onError = () => result.storeErrors++;
 const cooldown = mode === 'none' ? undefined : createCooldown({ store, onError });
-const send = wrapFetch(
-  (...args) => {
-    result.starts.push(clock());
-    return fetch(...args);
-  },
-  { cooldown },
-);
+const noteStart = (dispatch) => (options, handler) => {
+  result.starts.push(clock());
+  return dispatch(options, handler);
+};
+const agent = new Agent();
+const dispatcher = agent.compose(noteStart, retryInterceptor({ cooldown }));
 
 async function call() {
-  const response = await send(url);
-  await response.text();
-  if (response.ok) result.completed++;
+  const { statusCode, body } = await request(url, { dispatcher });
+  await body.dump();
+  if (statusCode === 200) result.completed++;
 }
 
-for (let i = 0; i < 20; i++) await (await fetch(`${url}/warm-up`)).text();
+const warmUp = async () => (await request(`${url}/warm-up`, { dispatcher: agent })).body.dump();
+for (let i = 0; i < 20; i++) await warmUp();
 process.send('ready');
 const [{ startAt }] = await once(process, 'message');
 
