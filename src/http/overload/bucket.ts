@@ -4,15 +4,25 @@ import type { BudgetOptions } from '../types.js';
 import { Heap } from './heap.js';
 import type { KeyState } from './keyed.js';
 
-/** The weight of the newest retry in the running failure rate. */
-const RECENCY = 0.1;
+/** The weight of the newest outcome in a running share. */
+const RECENCY = 0.03;
+/** A server that loses more of its retried calls than this is in trouble. */
+const TOLERABLE_LOSS = 0.1;
+/** The share of failing requests at which a loss shows that the server is swamped. */
+const SWAMPED = 0.65;
+/** The share at which it still is: lower, because holding retries back lowers it. */
+const MOST = 0.5;
+/** A swamped server is trusted again after this many recoveries with no loss... */
+const PROBATION = 40;
+/** ...or once no new call has failed for this long. */
+const CALM_MS = 1000;
+/** How much faster tokens come for a few callers, who cannot be turned away instead. */
+const FEW_CALLERS_SPEED = 4;
 
 /** A retry that waits for a token. */
 export interface Parked {
-  /** The attempts behind it. */
-  readonly depth: number;
+  readonly retriesLeft: number;
   readonly order: number;
-  readonly lossesBefore: number;
   readonly wake: (funded: boolean) => void;
   readonly cancelTimer: () => void;
 }
@@ -21,26 +31,29 @@ export interface Parked {
 export class Bucket implements KeyState {
   readonly #burst: number;
   readonly #perSecond: number;
+  readonly #ratio: number;
   #tokens: number;
   #countedAt = now();
   #calls = 0;
   /** The most calls at once since there were none. */
   #peak = 0;
-  /** Retries that hold a token and have no outcome yet. */
-  #funded = 0;
-  #failureRate = 0;
-  /** Calls that spent tokens and failed all the same. */
-  #losses = 0;
+  /** The share of recent requests that failed, first attempts included. */
+  #failing = 0;
+  /** The share of recent retried calls that were lost. At first, one loss tips it. */
+  #losing = TOLERABLE_LOSS;
+  #probation = 0;
+  #joinedAt = 0;
   #parkings = 0;
-  readonly #parked = new Heap<Parked>((a, b) => (b.depth - a.depth || a.order - b.order) < 0);
+  /** Calls near their end go first: they tell soonest whether retries help. */
+  readonly #parked = new Heap<Parked>((a, b) => a.retriesLeft - b.retriesLeft || a.order - b.order);
   /** Parked retries whose backoff schedule would have run out by now. */
   readonly #overdue = new Set<Parked>();
   #cancelTimer = noop;
 
-  constructor({ burst = 100, perSecond = 5 }: BudgetOptions) {
-    this.#burst = burst;
+  constructor({ burst = 100, perSecond = 5, ratio = 0.1 }: BudgetOptions) {
+    this.#tokens = this.#burst = burst;
     this.#perSecond = perSecond;
-    this.#tokens = burst;
+    this.#ratio = ratio;
   }
 
   get busy(): boolean {
@@ -48,32 +61,58 @@ export class Bucket implements KeyState {
   }
 
   get spent(): boolean {
-    return this.#tokens + this.#earned() >= this.#burst;
+    return this.#level >= this.#burst;
   }
 
   join(): void {
+    this.deposit(0);
+    this.#joinedAt = now();
     this.#peak = Math.max(this.#peak, ++this.#calls);
   }
 
-  leave(lost: boolean): void {
-    if (lost) this.#losses++;
-    if ((lost && this.#inOutage) || this.#stuck) {
+  leave(): void {
+    if (--this.#calls === 0) this.#peak = this.#probation = 0;
+  }
+
+  /** Counts a request as a success until `failed` says otherwise. */
+  sent(first: boolean): void {
+    this.#failing *= 1 - RECENCY;
+    if (first) this.deposit(this.#swamped ? this.#ratio / 2 : this.#ratio);
+  }
+
+  failed(): void {
+    this.#failing = Math.min(this.#failing + RECENCY, 1);
+  }
+
+  /** Repays all that the call spent plus one, so that a queue drains by doubling. */
+  recovered(spent: number): void {
+    this.#losing *= 1 - RECENCY;
+    if (this.#swamped) this.#probation--;
+    else this.deposit(spent + 1);
+  }
+
+  /** A call spent tokens and failed all the same. Nothing less is evidence of an outage. */
+  lost(): void {
+    this.#losing += (1 - this.#losing) * RECENCY;
+    if (this.#few) return;
+    if (this.#failing > (this.#swamped ? MOST : SWAMPED)) this.#probation = PROBATION;
+    if (this.#swamped || this.#losing > TOLERABLE_LOSS) {
       for (const parked of this.#overdue) this.unpark(parked, false);
     }
-    if (--this.#calls === 0) this.#peak = 0;
   }
 
   /** Adds tokens, and gives them to parked retries first. */
   deposit(tokens: number): void {
-    this.#tokens = Math.min(this.#tokens + this.#earned(), this.#burst) + tokens;
+    this.#tokens = this.#level + tokens;
     this.#countedAt = now();
     while (this.#parked.top && this.#withdraw()) this.unpark(this.#parked.top, true);
-    this.#tokens = Math.min(this.#tokens, this.#burst);
 
     this.#cancelTimer();
     if (this.#parked.top) {
-      const untilNextToken = ((1 - this.#tokens) / this.#perSecond) * 1000;
-      this.#cancelTimer = after(untilNextToken, () => this.deposit(0));
+      this.#cancelTimer = after((1 - this.#tokens) / this.#perMs, () =>
+        // Timers and the clock may disagree, and do where only the timers are faked.
+        this.deposit(Math.max(0, 1 - this.#level)),
+      );
     }
   }
 
@@ -82,22 +121,17 @@ export class Bucket implements KeyState {
     return this.#withdraw();
   }
 
-  /** Settles a funded retry: `undefined` if it ended with no word on the server's health. */
-  report(failed: boolean | undefined): void {
-    this.#funded--;
-    if (failed !== undefined) this.#failureRate += (Number(failed) - this.#failureRate) * RECENCY;
-  }
-
-  /** `patience` is the time that the rest of the call's backoff schedule would take. */
-  park(depth: number, patience: number, wake: (funded: boolean) => void): Parked {
+  /** `patience` is the time that is left of the call's backoff schedule. */
+  park(retriesLeft: number, spent: number, patience: number, wake: Parked['wake']): Parked {
     const parked: Parked = {
-      depth,
+      retriesLeft,
       order: this.#parkings++,
-      lossesBefore: this.#losses,
       wake,
       cancelTimer: after(patience, () => {
-        const hopeless = this.#inOutage && this.#losses > parked.lossesBefore;
-        if (hopeless || this.#stuck) this.unpark(parked, false);
+        // Calls that have spent tokens stay, since they bring the evidence.
+        const hopeless = !spent && this.#swamped && this.#failing > MOST;
+        // With no refill, evidence may never come.
+        if (hopeless || !this.#perSecond) this.unpark(parked, false);
         else this.#overdue.add(parked);
       }),
     };
@@ -117,21 +151,25 @@ export class Bucket implements KeyState {
   #withdraw(): boolean {
     if (this.#tokens < 1) return false;
     this.#tokens--;
-    this.#funded++;
     return true;
   }
 
-  #earned(): number {
-    return (Math.max(0, now() - this.#countedAt) / 1000) * this.#perSecond;
+  get #level(): number {
+    const earned = Math.max(0, now() - this.#countedAt) * this.#perMs;
+    return Math.min(this.#tokens + earned, this.#burst);
+  }
+
+  get #perMs(): number {
+    return (this.#perSecond / 1000) * (this.#few ? FEW_CALLERS_SPEED : 1);
+  }
+
+  /** Then a retry succeeds only in another request's place, and repaying it would feed the jam. */
+  get #swamped(): boolean {
+    return this.#probation > 0 && now() - this.#joinedAt < CALM_MS;
   }
 
   /** A few callers are no storm: they are paced, but never turned away. */
-  get #inOutage(): boolean {
-    return this.#failureRate > 0.5 && this.#peak > this.#burst / 3;
-  }
-
-  /** With no refill and no retry under way, neither a token nor evidence is coming. */
-  get #stuck(): boolean {
-    return this.#perSecond === 0 && this.#funded === 0;
+  get #few(): boolean {
+    return this.busy && this.#peak <= this.#burst / 3;
   }
 }

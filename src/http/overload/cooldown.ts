@@ -12,6 +12,7 @@ import { type CooldownStore, LONGEST_HOLD_MS } from './store.js';
 
 /** Answers to one burst arrive spread out, and each lengthens the hold a little. */
 const PATIENCE_SLACK = 1.1;
+const STREAK_GAP_MS = 500;
 
 export interface CooldownOptions {
   /**
@@ -45,6 +46,7 @@ export function createCooldown(options: CooldownOptions = {}): Cooldown {
 /** A class, because axios makes deep copies of the plain objects in a request's config. */
 class SharedCooldown implements Cooldown {
   readonly #holds: Holds;
+  readonly #streak = new Streak();
   #calls = 0;
 
   constructor(holds: Holds) {
@@ -52,12 +54,35 @@ class SharedCooldown implements Cooldown {
   }
 
   '~join'(): Pass {
-    return new CallPass(this.#holds, this.#calls++);
+    return new CallPass(this.#holds, this.#streak, this.#calls++);
+  }
+}
+
+/**
+ * The latest run of successes on one key: a first guess at its quota, at no cost in state per key.
+ * A wrong guess costs no more than having none.
+ */
+class Streak {
+  #key = '';
+  #count = 0;
+  #endsAt = 0;
+
+  add(key: string): void {
+    this.#count = this.take(key) + 1;
+    this.#key = key;
+    this.#endsAt = now() + STREAK_GAP_MS;
+  }
+
+  take(key: string): number {
+    const count = key === this.#key && now() < this.#endsAt ? this.#count : 0;
+    this.#count = 0;
+    return count;
   }
 }
 
 class CallPass implements Pass {
   readonly #holds: Holds;
+  readonly #streak: Streak;
   readonly #order: number;
   #key = '';
   #queued: { gate: Gate; waiter: Waiter } | undefined;
@@ -65,8 +90,9 @@ class CallPass implements Pass {
   /** Counts departures, so that a wait can tell that its call has ended meanwhile. */
   #departures = 0;
 
-  constructor(holds: Holds, order: number) {
+  constructor(holds: Holds, streak: Streak, order: number) {
     this.#holds = holds;
+    this.#streak = streak;
     this.#order = order;
   }
 
@@ -120,6 +146,8 @@ class CallPass implements Pass {
     const hold = throttled ? hint : quotaWait(headers, serverTime(headers));
     // The hold comes first, or settling would let more calls out into it.
     if (hold) this.#holds.announce(this.#key, hold);
+    if (!throttled) this.#streak.add(this.#key);
+    this.#holds.gate(this.#key)?.credit(this.#streak.take(this.#key));
     this.#settle(throttled ? 'unknown' : 'passed');
     return Boolean(hold && hint && hint <= Math.min(hold, LONGEST_HOLD_MS));
   }

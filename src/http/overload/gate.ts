@@ -3,7 +3,7 @@ import { noop } from '../../core/values.js';
 import { Heap } from './heap.js';
 import type { KeyState } from './keyed.js';
 
-/** Throttling answers come fast, so a probe that is silent for this long holds nobody up. */
+/** A ramp doubles after this long with no success and no hold, so that nobody is stranded. */
 const STALL_MS = 1000;
 /** How long after a hold its ramp is kept for retries that are still backing off. */
 const LINGER_MS = 10_000;
@@ -24,15 +24,16 @@ export type Result = 'passed' | 'unknown';
 export class Gate implements KeyState {
   #until = 0;
   #holding = false;
-  readonly #byOrder = new Heap<Waiter>((a, b) => a.order < b.order);
-  readonly #byLimit = new Heap<Waiter>((a, b) => a.limit < b.limit);
+  readonly #byOrder = new Heap<Waiter>((a, b) => a.order - b.order);
+  readonly #byLimit = new Heap<Waiter>((a, b) => a.limit - b.limit);
   #round = 0;
   #permits = 0;
   #flying = 0;
   #passed = 0;
-  /** How many passed in the last round: at that number the ramp starts again from one. */
-  #pauseAt = Infinity;
-  #movedAt = 0;
+  #passedLastRound = 0;
+  /** The numbers of successes at which this round's ramp starts again from one. */
+  #pauses: number[] = [];
+  #widenedAt = 0;
   #cancelTimer = noop;
 
   get busy(): boolean {
@@ -70,11 +71,20 @@ export class Gate implements KeyState {
     waiter.wake(round);
   }
 
+  /** Counts calls that got through before the first hold, and so were never let out here. */
+  credit(passed: number): void {
+    if (this.#round === 0) this.#passed += passed;
+  }
+
   settle(round: number, result: Result): void {
     if (round !== this.#round) return;
     this.#flying--;
-    if (result === 'passed') this.#passed++;
-    this.#permits += result === 'passed' ? 2 : 1;
+    this.#permits++;
+    if (result === 'passed') {
+      this.#passed++;
+      this.#permits++;
+      this.#widenedAt = now();
+    }
     this.#pump();
   }
 
@@ -89,25 +99,26 @@ export class Gate implements KeyState {
     }
     this.#cancelTimer();
     if (this.busy) {
-      const next = held ? this.#until : this.#movedAt + STALL_MS;
+      const next = held ? this.#until : this.#widenedAt + STALL_MS;
       this.#cancelTimer = after(next - time, () => this.#pump());
     }
   }
 
   #ramp(time: number): void {
     if (this.#holding) this.#startRound(time);
-    const stalled = time >= this.#movedAt + STALL_MS;
+    const stalled = time >= this.#widenedAt + STALL_MS;
+    if (stalled) this.#widenedAt = time;
     if (this.#atPause && (this.#flying === 0 || stalled)) {
       // Going on at full width would overshoot the quota by a whole window.
-      this.#pauseAt = Infinity;
+      this.#pauses = this.#pauses.filter((at) => at > this.#passed + this.#flying);
       this.#permits = 1;
     } else if (stalled) {
-      this.#permits = Math.max(this.#permits, this.#flying, 1);
+      const width = this.#permits + this.#flying;
+      this.#permits += width;
     }
     while (this.#byOrder.top && this.#permits > 0 && !this.#atPause) {
       this.#permits--;
       this.#flying++;
-      this.#movedAt = time;
       this.remove(this.#byOrder.top, this.#round);
     }
   }
@@ -115,14 +126,16 @@ export class Gate implements KeyState {
   #startRound(time: number): void {
     this.#holding = false;
     this.#round++;
-    this.#pauseAt = this.#passed || Infinity;
+    // Two rounds, because one that straddled two of the server's windows overstates the quota.
+    this.#pauses = [this.#passed, this.#passedLastRound].filter((at) => at > 0);
+    this.#passedLastRound = this.#passed;
     this.#passed = 0;
     this.#flying = 0;
     this.#permits = 1;
-    this.#movedAt = time;
+    this.#widenedAt = time;
   }
 
   get #atPause(): boolean {
-    return this.#passed + this.#flying >= this.#pauseAt;
+    return this.#pauses.some((at) => this.#passed + this.#flying >= at);
   }
 }

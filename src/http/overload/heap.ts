@@ -4,8 +4,9 @@ export class Heap<T> {
   readonly #places = new Map<T, number>();
   readonly #before: (a: T, b: T) => boolean;
 
-  constructor(before: (a: T, b: T) => boolean) {
-    this.#before = before;
+  /** `compare` is as for `Array.prototype.sort`: the top is the item that would sort first. */
+  constructor(compare: (a: T, b: T) => number) {
+    this.#before = (a, b) => compare(a, b) < 0;
   }
 
   get top(): T | undefined {

@@ -32,6 +32,14 @@ export class Keyed<S extends KeyState> {
     return state;
   }
 
+  /** Drops a key as its last call ends, since no later call may come to sweep. */
+  release(key: string): void {
+    const state = this.#states.get(key);
+    if (state && !state.busy && (state.spent || this.#states.size > MOST_KEYS)) {
+      this.#states.delete(key);
+    }
+  }
+
   /** When crowded, the oldest idle keys go too. */
   #sweep(crowded: boolean): void {
     const states = this.#states;

@@ -48,15 +48,19 @@ export class Pacer {
   pay(): Account | undefined {
     if (!this.#budget || !this.#payable) return undefined;
     if (this.#account?.key !== this.key) {
-      this.#account?.close(false);
-      this.#account = this.#budget.open(this.key);
+      this.#closeAccount(false);
+      this.#account = this.#budget.open(this.key, this.#policy);
     }
     return this.#account.take() ? undefined : this.#account;
   }
 
   close(reason: Reason | undefined): void {
     this.pass?.leave();
-    this.#account?.close(reason === 'exhausted' || reason === 'total-timeout');
+    this.#closeAccount(reason !== undefined && reason !== 'budget' && reason !== 'aborted');
+  }
+
+  #closeAccount(gaveUp: boolean): void {
+    if (this.#account) this.#budget?.close(this.#account, gaveUp);
     this.#account = undefined;
   }
 }
