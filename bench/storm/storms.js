@@ -47,8 +47,9 @@ export const compared = [
   rateLimited('fixed window', limited(fixedWindow(100), RETRY_AFTER_1), PACED),
   storm('1,000 at once, each fails twice', atOnce(1000), failsFirst(2), { success: 1 }),
   storm('1,000 at once, each fails three times', atOnce(1000), failsFirst(3), { success: 1 }),
-  // Where the budget costs calls that plain backoff completes.
-  storm('200/s, 50% fail at random', steady(200, 30), failsAtRandom(0.5), {}),
+  storm('200/s, 50% fail at random', steady(200, 30), failsAtRandom(0.5), { success: 0.92 }),
+  // Where the budget can cost calls that plain backoff completes.
+  storm('200/s, 70% fail at random', steady(200, 30), failsAtRandom(0.7), {}),
   storm('1,000 at once, down for 2 s', atOnce(1000), down(0, 2000), {}),
 ];
 

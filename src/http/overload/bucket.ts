@@ -4,8 +4,9 @@ import type { BudgetOptions } from '../types.js';
 import { Heap } from './heap.js';
 import type { KeyState } from './keyed.js';
 
-/** The weight of the newest outcome in a running share. */
-const RECENCY = 0.03;
+/** The weights of the newest request and of the newest call in their running shares. */
+const REQUEST_WEIGHT = 0.01;
+const CALL_WEIGHT = 0.03;
 /** A server that loses more of its retried calls than this is in trouble. */
 const TOLERABLE_LOSS = 0.1;
 /** The share of failing requests at which a loss shows that the server is swamped. */
@@ -76,24 +77,24 @@ export class Bucket implements KeyState {
 
   /** Counts a request as a success until `failed` says otherwise. */
   sent(first: boolean): void {
-    this.#failing *= 1 - RECENCY;
+    this.#failing *= 1 - REQUEST_WEIGHT;
     if (first) this.deposit(this.#swamped ? this.#ratio / 2 : this.#ratio);
   }
 
   failed(): void {
-    this.#failing = Math.min(this.#failing + RECENCY, 1);
+    this.#failing = Math.min(this.#failing + REQUEST_WEIGHT, 1);
   }
 
   /** Repays all that the call spent plus one, so that a queue drains by doubling. */
   recovered(spent: number): void {
-    this.#losing *= 1 - RECENCY;
+    this.#losing *= 1 - CALL_WEIGHT;
     if (this.#swamped) this.#probation--;
     else this.deposit(spent + 1);
   }
 
   /** A call spent tokens and failed all the same. Nothing less is evidence of an outage. */
   lost(): void {
-    this.#losing += (1 - this.#losing) * RECENCY;
+    this.#losing += (1 - this.#losing) * CALL_WEIGHT;
     if (this.#few) return;
     if (this.#failing > (this.#swamped ? MOST : SWAMPED)) this.#probation = PROBATION;
     if (this.#swamped || this.#losing > TOLERABLE_LOSS) {
