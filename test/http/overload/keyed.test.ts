@@ -1,0 +1,52 @@
+import { expect, it } from 'vitest';
+import { Keyed } from '../../../src/http/overload/keyed.js';
+import { advance, useVirtualTime } from './rig.js';
+
+useVirtualTime();
+
+type State = { busy: boolean; spent: boolean };
+const keys = Array.from({ length: 100_000 }, (_, n) => `${n}`);
+const kept = (keyed: Keyed<State>) => keys.filter((key) => keyed.get(key));
+
+it('keeps at most 10,000 idle keys, and the newest', () => {
+  const keyed = new Keyed<State>();
+  for (const key of keys) keyed.ensure(key, () => ({ busy: false, spent: false }));
+  expect(kept(keyed).length).toBeLessThanOrEqual(10_000);
+  expect(keyed.get('99999')).toBeDefined();
+});
+
+it('never drops a key in use, and does not sweep for each new one', () => {
+  let looks = 0;
+  const state = {
+    spent: true,
+    get busy() {
+      return ++looks > 0;
+    },
+  };
+  const keyed = new Keyed<State>();
+  for (const key of keys) keyed.ensure(key, () => state);
+  expect(kept(keyed)).toHaveLength(keys.length);
+  expect(looks).toBeLessThan(keys.length * 3);
+});
+
+it('comes back within the bound as keys are released, with no later call', () => {
+  const keyed = new Keyed<State>();
+  const states = keys.map((key) => keyed.ensure(key, () => ({ busy: true, spent: false })));
+  for (const [at, state] of states.entries()) {
+    state.busy = false;
+    keyed.release(keys[at]);
+  }
+  expect(kept(keyed)).toHaveLength(10_000);
+});
+
+it('drops spent keys when any key is next looked up', async () => {
+  const keyed = new Keyed<State>();
+  const state = keyed.ensure('a', () => ({ busy: false, spent: false }));
+  await advance(1000);
+  keyed.get('b');
+  expect(keyed.empty).toBe(false);
+  state.spent = true;
+  await advance(1000);
+  keyed.get('b');
+  expect(keyed.empty).toBe(true);
+});
