@@ -2,12 +2,26 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { CooldownError, createCooldown } from '../../src/index.js';
 import { clients, failureOf, watched } from '../support/clients.js';
-import { play, serve } from '../support/server.js';
+import { type Answer, type Handler, play, serve } from '../support/server.js';
 
 /** One retry, and no other in the life of a test. */
 const ONE_TOKEN = { burst: 1, perSecond: 0.001, ratio: 0 };
 const hinted = (seconds: number) => ({ status: 429, headers: { 'retry-after': `${seconds}` } });
 const until = (check: () => void) => vi.waitFor(check, { timeout: 10_000, interval: 5 });
+
+const BODY = 'x'.repeat(60_000);
+
+/** In pieces, since a client frees its socket by itself when a body comes all at once. */
+const trickled =
+  ({ status = 200, headers }: Answer): Handler =>
+  async (res) => {
+    res.writeHead(status, headers);
+    for (let at = 0; at < BODY.length; at += 20_000) {
+      res.write(BODY.slice(at, at + 20_000));
+      await sleep(10);
+    }
+    res.end();
+  };
 
 const cooldownErrorOf = async (call: Promise<unknown>) => {
   const error = await failureOf(call);
@@ -58,17 +72,16 @@ describe.each(clients)('$name', (client) => {
     });
 
     it('holds no socket while parked, and returns a whole body at the total timeout', async () => {
-      const body = 'x'.repeat(60_000);
       const server = await serve((res, hit) =>
-        play(hit.url === '/ok' ? 200 : { status: 503, body }, res, hit),
+        play(hit.url === '/ok' ? 200 : trickled({ status: 503 }), res, hit),
       );
-      const { seen, options } = watched({ budget: ONE_TOKEN, totalTimeout: 1500 });
+      const { seen, options } = watched({ budget: ONE_TOKEN, totalTimeout: 2000 });
       const send = client.create(options, 1);
       const parked = send(server.url, { stream: true });
       await until(() => expect(seen.delays).toHaveLength(2));
       expect(await (await send(`${server.url}/ok`)).text()).toBe('body of 200');
       expect(seen.reasons).toEqual([]);
-      expect(await (await parked).text()).toBe(body);
+      expect(await (await parked).text()).toBe(BODY);
       expect(seen.reasons).toEqual(['total-timeout']);
     });
 
@@ -141,8 +154,7 @@ describe.each(clients)('$name', (client) => {
     });
 
     it('holds no socket while held, and returns a whole body when the hold grows', async () => {
-      const body = 'x'.repeat(60_000);
-      const server = await serve({ ...hinted(30), body }, 200);
+      const server = await serve(trickled(hinted(30)), 200);
       const { seen, options } = watched({
         cooldown: createCooldown(),
         key: ({ url }) => (url.endsWith('/other') ? 'other' : 'main'),
@@ -161,7 +173,7 @@ describe.each(clients)('$name', (client) => {
 
       answerSlow();
       await slow;
-      expect(await (await held).text()).toBe(body);
+      expect(await (await held).text()).toBe(BODY);
       expect(seen.reasons).toContain('cooldown');
     });
 
