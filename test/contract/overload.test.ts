@@ -63,7 +63,14 @@ describe.each(clients)('$name', (client) => {
     it('is on by default, and off with false', async () => {
       const hitsWith = async (budget: false | undefined) => {
         const server = await serve(503);
-        const send = client.create(watched({ budget }).options, 8);
+        // No call retries until all have failed, or a slow machine would see only a few at once.
+        let failures = 0;
+        let allFailed = () => {};
+        const crowded = new Promise<void>((resolve) => {
+          allFailed = resolve;
+        });
+        const onRetry = () => (++failures === 60 ? allFailed() : crowded);
+        const send = client.create({ budget, initialDelay: 0, onRetry });
         await Promise.all(Array.from({ length: 60 }, async () => (await send(server.url)).text()));
         return server.hits.length;
       };
