@@ -1,0 +1,5 @@
+import { perform } from './perform.js';
+
+export default {
+  fetch: async (request) => new Response(await perform(await request.json())),
+};

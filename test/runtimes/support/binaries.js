@@ -1,0 +1,28 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const here = fileURLToPath(new URL('..', import.meta.url));
+export const installed = (path) => join(here, 'node_modules', path);
+
+export const node = (major) => installed(`node-${major}/bin/node`);
+export const bun = installed('@oven/bun-linux-x64/bin/bun');
+export const deno = installed('@deno/linux-x64-glibc/deno');
+export const workerd = installed('@cloudflare/workerd-linux-64/bin/workerd');
+
+export function chromium() {
+  const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, 'chromium'));
+  const found = process.env.CHROMIUM ?? onPath.find(existsSync);
+  if (!found) throw new Error('Install chromium, or set CHROMIUM to the path of its binary');
+  return found;
+}
+
+/** For child processes: no update checks or reports, and no sign of the vitest that starts them. */
+export const env = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^VITEST|^TEST$|_proxy$/i.test(name)),
+  ),
+  NO_COLOR: '1',
+  DENO_NO_UPDATE_CHECK: '1',
+  DO_NOT_TRACK: '1',
+};
