@@ -7,12 +7,18 @@ import { READ_MS } from '../../http/response.js';
 
 /** Replays the body that is locked inside a `Request`. */
 export function requestUpload(request: Request, limit: number): Upload | undefined {
-  // Firefox and React Native have no `body` property.
-  const bodiless = request.body === null || /^(GET|HEAD)$/.test(request.method);
-  // fetch has its own error for a used body.
-  if (bodiless || request.bodyUsed || request.body?.locked) return undefined;
+  if (/^(GET|HEAD)$/.test(request.method)) return undefined;
+  let clone: Request;
+  try {
+    clone = request.clone();
+  } catch {
+    // fetch has its own error for a used body.
+    return undefined;
+  }
+  // Firefox and React Native have no `body` property. Deno drops the Content-Length of a request
+  // whose `body` was so much as looked at, so only the clone's is.
+  if (clone.body === null) return undefined;
 
-  const clone = request.clone();
   try {
     // Nothing else tells a stream from a body of known length: no-cors refuses only streams.
     const Request = clone.constructor as typeof globalThis.Request;
