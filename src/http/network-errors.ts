@@ -24,10 +24,11 @@ const TRANSIENT_CODES = [
 /** Where there are no codes, the message is all there is. */
 const TRANSIENT_MESSAGES = [
   // Browsers, React Native and XHR, which hide the cause.
-  /^(failed to fetch|fetch failed|load failed|terminated$|network ?(error|request))/i,
+  /^(failed to fetch|(fetch failed|terminated)$|load failed|network ?(error|request))/i,
   /^error in (body|input) stream/i,
   // Deno and workerd.
-  /tcp connect error|dns error|error reading a body|connection (reset|closed|lost|was lost)/i,
+  /(tcp connect|dns) error|error reading a body|broken pipe|handshake eof|close_notify/i,
+  /connection (reset|closed|lost|was lost|timed out)|(stream|connection) error received/i,
 ];
 
 /** An error, then its causes. Bounded, since causes can form a cycle. */
