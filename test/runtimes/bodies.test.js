@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { cut, early, endless, reset, stall } from '../support/server.ts';
-import { trustedByChromium } from './support/certificate.js';
+import { trusted } from './support/certificate.js';
 import { eachRuntime } from './support/each.js';
 
 const text = Array.from({ length: 10_000 }, (_, line) => line).join('\n');
@@ -27,7 +27,9 @@ eachRuntime(({ clients, isBrowser, origin, serve, perform }) => {
 
     test.each(['string', 'bytes', 'blob'])('replays a body of %s', async (kind) => {
       const server = await serve([503, reset, 200]);
-      expect(await call(server, { init: PUT, body: { kind, text } })).toMatchObject({ status: 200 });
+      expect(await call(server, { init: PUT, body: { kind, text } })).toMatchObject({
+        status: 200,
+      });
       expect(received(server)).toEqual([text, text, text]);
     });
 
@@ -60,7 +62,7 @@ eachRuntime(({ clients, isBrowser, origin, serve, perform }) => {
     };
     // Chromium streams uploads only over HTTP/2, which here is always another origin.
     const streamable = origin === 'same' ? [] : (streams[client] ?? []);
-    const serveStreams = (steps) => serve(steps, isBrowser ? { tls: trustedByChromium } : {});
+    const serveStreams = (steps) => serve(steps, isBrowser ? { tls: trusted } : {});
 
     for (const [what, kind, init] of streamable) {
       const job = { init, body: { kind, text } };

@@ -152,7 +152,10 @@ eachRuntime(({ name, clients, isBrowser, origin, serve, perform }) => {
 
     test.runIf(!isAxios)('an abort still ends the read of a body under a timeout', async () => {
       const server = await serve([stall({ headers: { 'content-type': 'application/json' } })]);
-      const job = { options: { attemptTimeout: 60_000 }, cancel: { how: 'signal', when: 'reading' } };
+      const job = {
+        options: { attemptTimeout: 60_000 },
+        cancel: { how: 'signal', when: 'reading' },
+      };
       expect(await call(server, job)).toMatchObject({ status: 200, error: { name: abortName } });
     });
 

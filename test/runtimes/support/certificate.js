@@ -9,7 +9,7 @@ function certificate() {
   const folder = mkdtempSync(join(tmpdir(), 'undaunted-'));
   const args =
     'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -keyout key -out cert ' +
-    '-subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1';
+    '-subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE';
   execFileSync('openssl', args.split(' '), { cwd: folder, stdio: 'pipe' });
   const [key, cert] = ['key', 'cert'].map((name) => readFileSync(join(folder, name)));
   rmSync(folder, { recursive: true });
@@ -18,4 +18,5 @@ function certificate() {
 }
 
 export const untrusted = certificate();
-export const trustedByChromium = certificate();
+/** Each runtime is told to trust this one. */
+export const trusted = certificate();

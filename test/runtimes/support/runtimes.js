@@ -8,17 +8,33 @@ import { createInterface } from 'node:readline';
 import { buildSync } from 'esbuild';
 import { chromium as playwright } from 'playwright-core';
 import { bun, chromium, deno, env, here, node, workerd } from './binaries.js';
-import { trustedByChromium } from './certificate.js';
+import { trusted } from './certificate.js';
 
 /** For the browser platform, so that an import of a Node module fails the build. */
 const bundle = (entry, format) =>
   buildSync({ entryPoints: [join(here, entry)], bundle: true, write: false, format }).outputFiles[0]
     .text;
 
-const stopped = (child) => child.kill('SIGKILL') && once(child, 'exit');
+/** A folder that holds the trusted certificate. */
+function workspace() {
+  const folder = mkdtempSync(join(tmpdir(), 'undaunted-'));
+  const cert = join(folder, 'cert.pem');
+  writeFileSync(cert, trusted.cert);
+  return { folder, cert };
+}
+
+async function stop(child, folder) {
+  if (child.kill('SIGKILL')) await once(child, 'exit');
+  rmSync(folder, { recursive: true });
+}
 
 const inProcess = (command, args) => () => {
-  const child = spawn(command, args, { cwd: here, env, stdio: ['pipe', 'pipe', 'inherit'] });
+  const { folder, cert } = workspace();
+  const child = spawn(command, args, {
+    cwd: here,
+    env: { ...env, NODE_EXTRA_CA_CERTS: cert, DENO_CERT: cert, DENO_DIR: folder },
+    stdio: ['pipe', 'pipe', 'inherit'],
+  });
   const died = once(child, 'exit').then(([code]) => new Error(`${command} exited with ${code}`));
   const pending = [];
   createInterface({ input: child.stdout }).on('line', (line) => {
@@ -32,7 +48,7 @@ const inProcess = (command, args) => () => {
         died.then(reject);
         child.stdin.write(`${JSON.stringify({ id: pending.push(resolve) - 1, job })}\n`);
       }),
-    stop: () => stopped(child),
+    stop: () => stop(child, folder),
   };
 };
 
@@ -46,22 +62,24 @@ const config :Workerd.Config = (
       compatibilityFlags = ["no_nodejs_compat", "no_nodejs_compat_v2"],
       globalOutbound = "loopback",
     )),
-    (name = "loopback", network = (allow = ["127.0.0.1/32"], tlsOptions = (trustBrowserCas = true))),
+    (name = "loopback", network = (
+      allow = ["127.0.0.1/32"],
+      tlsOptions = (trustedCertificates = [embed "cert.pem"]),
+    )),
   ],
   sockets = [(name = "http", address = "127.0.0.1:0", http = (), service = "agent")],
 );`;
 
 async function inWorkerd() {
-  const cwd = mkdtempSync(join(tmpdir(), 'undaunted-'));
-  writeFileSync(join(cwd, 'agent.js'), bundle('agent/worker.js', 'esm'));
-  writeFileSync(join(cwd, 'config.capnp'), WORKERD_CONFIG);
+  const { folder } = workspace();
+  writeFileSync(join(folder, 'agent.js'), bundle('agent/worker.js', 'esm'));
+  writeFileSync(join(folder, 'config.capnp'), WORKERD_CONFIG);
   const child = spawn(workerd, ['serve', 'config.capnp', '--control-fd=3'], {
-    cwd,
+    cwd: folder,
     env,
     stdio: ['ignore', 'inherit', 'inherit', 'pipe'],
   });
   const [listening] = await once(createInterface({ input: child.stdio[3] }), 'line');
-  rmSync(cwd, { recursive: true });
   const url = `http://127.0.0.1:${JSON.parse(listening).port}`;
   return {
     async perform(job) {
@@ -69,7 +87,7 @@ async function inWorkerd() {
       if (!response.ok) throw new Error(`workerd answered ${response.status}`);
       return response.json();
     },
-    stop: () => stopped(child),
+    stop: () => stop(child, folder),
   };
 }
 
@@ -83,7 +101,7 @@ async function inChromium() {
       '--disable-quic',
       '--no-proxy-server',
       '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-      `--ignore-certificate-errors-spki-list=${trustedByChromium.spki}`,
+      `--ignore-certificate-errors-spki-list=${trusted.spki}`,
     ],
   });
   const page = await browser.newPage();
