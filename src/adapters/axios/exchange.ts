@@ -19,6 +19,8 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   readonly body: unknown;
   readonly #transport: Transport;
   readonly #config: Config;
+  /** Kept apart, because axios-mock-adapter deletes itself from each config that it is given. */
+  readonly #adapter: unknown;
 
   constructor(transport: Transport, config: Config, override: RetryOverride | undefined) {
     this.signal = signalOf(config);
@@ -26,6 +28,7 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     this.body = config.data;
     this.#transport = transport;
     this.#config = config;
+    this.#adapter = config.adapter;
   }
 
   describe(): { method: string; url: string; headers: unknown } {
@@ -35,7 +38,7 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
 
   send(changes: Changes | undefined): Promise<AxiosResponse> {
     const config = this.#config;
-    return this.#transport.send(config.adapter, changes ? this.#changed(changes) : config, config);
+    return this.#transport.send(this.#adapter, changes ? this.#changed(changes) : config, config);
   }
 
   #changed({ url, headers, body, signal }: Changes): Config {
