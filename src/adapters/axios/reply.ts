@@ -21,6 +21,10 @@ const CUT_BODY = /^(stream has been aborted|maxContentLength size of -1 exceeded
 export const isCutBody = (error: AxiosFailure | undefined): boolean =>
   error?.code === 'ERR_BAD_RESPONSE' && CUT_BODY.test(error.message ?? '');
 
+/** A cause tells of a failed read, but some adapters wrap their rejection of a status too. */
+const isForStatus = (error: AxiosFailure): boolean =>
+  error.cause ? /^Request failed with status/.test(error.message ?? '') : !isCutBody(error);
+
 /** `error` is the one that carried the response, if any did. */
 export function axiosReply(
   response: AxiosResponse,
@@ -32,7 +36,7 @@ export function axiosReply(
     status,
     headers: headersOf(response),
     direct: isDirect(request, config),
-    rejection: error?.cause || isCutBody(error) ? undefined : error,
+    rejection: error && isForStatus(error) ? error : undefined,
   };
   if (isWebStream(data) || isNodeStream(data)) return { ...common, ...streamed(response, data) };
   return { ...common, copy: () => wholeSource(() => contentOf(data)), cancel() {} };
