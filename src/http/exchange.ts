@@ -25,6 +25,8 @@ export interface Reply<R = unknown> {
   readonly stream?: ReplyStream<R> | undefined;
   /** A reader of the body from its start that leaves it whole for the caller, if one can be had. */
   copy(): ByteSource | undefined;
+  /** The body, if the client has it as text. That needs no decoder, which jsdom lacks. */
+  text?(): string | undefined;
   /** Frees the connection. */
   cancel(): void;
   /** Called when the caller gets the response, after which its body is no longer ours to move. */

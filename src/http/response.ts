@@ -32,6 +32,8 @@ export class HeldResponse<R> {
   }
 
   async #text(): Promise<string> {
+    const ready = this.reply.text?.();
+    if (ready !== undefined) return ready.slice(0, CALLBACK_BYTES);
     if (!this.#asked) {
       const gone = this.#discarded && this.reply.stream;
       this.#asked = gone ? this.#drained : readSome(this.reply.copy(), CALLBACK_BYTES, READ_MS);

@@ -39,7 +39,9 @@ export function axiosReply(
     rejection: error && isForStatus(error) ? error : undefined,
   };
   if (isWebStream(data) || isNodeStream(data)) return { ...common, ...streamed(response, data) };
-  return { ...common, copy: () => wholeSource(() => contentOf(data)), cancel() {} };
+  const text = (): string | undefined => textOf(data);
+  const content = (): unknown => text() ?? (data as Blob).arrayBuffer?.() ?? data;
+  return { ...common, text, copy: () => wholeSource(content), cancel() {} };
 }
 
 /** Node keeps only the first `Retry-After`, and axios removes an encoding that it has undone. */
@@ -54,9 +56,9 @@ function headersOf({ headers, request }: AxiosResponse): HeaderReader {
 }
 
 /** Mock adapters and XHR can give data that is already parsed. */
-function contentOf(data: unknown): unknown {
-  if (hasMethod<Blob>(data, 'arrayBuffer')) return data.arrayBuffer();
-  if (typeof data === 'string' || (isObject(data) && 'byteLength' in data)) return data;
+function textOf(data: unknown): string | undefined {
+  if (typeof data === 'string') return data;
+  if (hasMethod<Blob>(data, 'arrayBuffer') || (isObject(data) && 'byteLength' in data)) return;
   return JSON.stringify(data ?? undefined) ?? '';
 }
 
