@@ -1,6 +1,6 @@
 // Shared by the package and the runtime checks.
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { execFile, execFileSync } from 'node:child_process';
+import { cpSync, mkdtempSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -12,8 +12,28 @@ export const vitest = join(root, 'node_modules/vitest/vitest.mjs');
 export const run = (command, args, options) =>
   execFileSync(command, args, { cwd: root, stdio: 'inherit', ...options });
 
+/** For child processes: no update checks or reports, and no sign of the vitest that starts them. */
+export const env = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(VITEST|TEST$|NODE_PATH$)/.test(name)),
+  ),
+  NO_COLOR: '1',
+  DENO_NO_UPDATE_CHECK: '1',
+  DO_NOT_TRACK: '1',
+};
+
+/** Runs a command and gives its output. If it fails, the output is the error's message. */
+export const output = (command, args, options) =>
+  new Promise((resolve, reject) => {
+    const settings = { cwd: root, env, maxBuffer: 2 ** 26, ...options };
+    execFile(command, args, settings, (error, stdout, stderr) => {
+      if (error) reject(new Error(`${stdout}${stderr}\nEnded with ${error.signal ?? error.code}`));
+      else resolve(stdout + stderr);
+    });
+  });
+
 /** A folder outside the checkout that is removed when the process ends. */
-export function scratch() {
+function scratch() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'undaunted-')));
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
   return folder;
@@ -24,4 +44,14 @@ export function pack() {
   const folder = scratch();
   run('npm', ['pack', '--loglevel=error', '--pack-destination', folder]);
   return join(folder, readdirSync(folder)[0]);
+}
+
+/** A user's project: the files of `consumer`, with these packages installed. */
+export function createProject(...packages) {
+  const cwd = scratch();
+  cpSync(join(root, 'test/package/consumer'), cwd, { recursive: true });
+  writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
+  const flags = ['--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error'];
+  run('npm', ['install', ...flags, ...packages], { cwd });
+  return cwd;
 }

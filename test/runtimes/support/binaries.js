@@ -16,13 +16,3 @@ export function chromium() {
   if (!found) throw new Error('Install chromium, or set CHROMIUM to the path of its binary');
   return found;
 }
-
-/** For child processes: no update checks or reports, and no sign of the vitest that starts them. */
-export const env = {
-  ...Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^VITEST|^TEST$|_proxy$/i.test(name)),
-  ),
-  NO_COLOR: '1',
-  DENO_NO_UPDATE_CHECK: '1',
-  DO_NOT_TRACK: '1',
-};

@@ -7,7 +7,8 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { buildSync } from 'esbuild';
 import { chromium as playwright } from 'playwright-core';
-import { bun, chromium, deno, env, here, node, workerd } from './binaries.js';
+import { env } from '../../package/tools.js';
+import { bun, chromium, deno, here, node, workerd } from './binaries.js';
 import { trusted } from './certificate.js';
 
 /** For the browser platform, so that an import of a Node module fails the build. */
@@ -32,7 +33,7 @@ const inProcess = (command, args) => () => {
   const { folder, cert } = workspace();
   const child = spawn(command, args, {
     cwd: here,
-    env: { ...env, NODE_EXTRA_CA_CERTS: cert, DENO_CERT: cert, DENO_DIR: folder },
+    env: { ...env, NODE_EXTRA_CA_CERTS: cert, DENO_CERT: cert, DENO_DIR: folder, NO_PROXY: '*' },
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   const died = once(child, 'exit').then(([code]) => new Error(`${command} exited with ${code}`));

@@ -1,0 +1,22 @@
+const axios = require('axios');
+const { retry } = require('undaunted');
+const { attachRetry } = require('undaunted/axios');
+const { wrapFetch } = require('undaunted/fetch');
+const { retryInterceptor } = require('undaunted/undici');
+const { Agent, request } = require('undici');
+
+async function main(url) {
+  const options = { initialDelay: 1 };
+  const api = axios.create({ proxy: false });
+  attachRetry(api, options);
+  const dispatcher = new Agent().compose(retryInterceptor(options));
+  const statuses = [
+    (await retry(() => axios.get(url, { proxy: false }), options)).status,
+    (await api.get(url)).status,
+    (await wrapFetch(fetch, options)(url)).status,
+    (await request(url, { dispatcher })).statusCode,
+  ];
+  console.log(statuses.join(' '));
+}
+
+main(process.argv[2]);

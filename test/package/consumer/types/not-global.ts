@@ -1,0 +1,4 @@
+import 'undaunted/fetch';
+
+// @ts-expect-error: only `undaunted/global` adds the key
+fetch('/', { retry: 1 });
