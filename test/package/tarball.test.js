@@ -1,7 +1,7 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { serve } from '../support/server.ts';
 import { createProject, output, root } from './tools.js';
 
@@ -32,6 +32,7 @@ test('brings no other package with it', () => {
 test('the latest commit installs from a git URL', { timeout: 600_000 }, async () => {
   const commit = (await output('git', ['rev-parse', 'HEAD'])).trim();
   const cwd = createProject(`git+${pathToFileURL(root).href.replace(/\/$/, '')}#${commit}`);
+  onTestFinished(() => rmSync(cwd, { recursive: true }));
   for (const format of ['mjs', 'cjs']) {
     const { url } = await serve(503, 200);
     expect(await output(process.execPath, [`fetch.${format}`, url], { cwd })).toBe('200 2\n');

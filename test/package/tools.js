@@ -1,5 +1,5 @@
 // Shared by the package and the runtime checks.
-import { execFile, execFileSync } from 'node:child_process';
+import { execFile, execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, mkdtempSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -11,6 +11,13 @@ export const vitest = join(root, 'node_modules/vitest/vitest.mjs');
 /** Runs a command with its output shown. Throws if it fails. */
 export const run = (command, args, options) =>
   execFileSync(command, args, { cwd: root, stdio: 'inherit', ...options });
+
+/** Runs the checks of a folder with this process's arguments, and takes on their exit code. */
+export function runChecks(node, folder, variables) {
+  const args = [vitest, 'run', '--root', folder, ...process.argv.slice(2)];
+  const options = { stdio: 'inherit', env: { ...process.env, ...variables } };
+  process.exitCode = spawnSync(node, args, options).status ?? 1;
+}
 
 /** For child processes: no update checks or reports, and no sign of the vitest that starts them. */
 export const env = {

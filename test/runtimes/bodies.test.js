@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { cut, early, endless, reset, stall } from '../support/server.ts';
 import { trusted } from './support/certificate.js';
 import { eachRuntime } from './support/each.js';
+import { stage } from './support/stage.js';
 
 const text = Array.from({ length: 10_000 }, (_, line) => line).join('\n');
 const file = { headers: { etag: '"v1"', 'content-type': 'application/json' }, body: text };
@@ -15,9 +16,6 @@ const rest =
     const range = `bytes ${from}-${text.length - 1}/${text.length}`;
     res.writeHead(206, { etag, 'content-range': range }).end(text.slice(from));
   };
-
-/** Late enough that the reader has had the first part. */
-const cutFile = cut(file, 20_000, 400);
 
 eachRuntime(({ clients, isBrowser, origin, serve, perform }) => {
   describe.each(clients)('%s', (client) => {
@@ -107,17 +105,29 @@ eachRuntime(({ clients, isBrowser, origin, serve, perform }) => {
       await expect.poll(server.openRequests, { timeout: 10_000 }).toBe(0);
     });
 
+    /** Downloads the file, and cuts it once the reader has had a part. */
+    async function cutDownload(next) {
+      let first;
+      const begin = (res) => {
+        first = res.writeHead(200, { ...file.headers, 'content-length': text.length });
+        res.write(text.slice(0, 20_000));
+      };
+      const server = await serve([begin, next]);
+      const cutter = await stage([(res) => res.end(() => first.destroy())]);
+      const cue = { bytes: 20_000, url: cutter.url };
+      return { server, report: await call(server, { options: { resume: true }, cue }) };
+    }
+
     test('resumes a download that is cut', async () => {
-      const server = await serve([cutFile, rest('"v1"')]);
-      const report = await call(server, { options: { resume: true } });
+      const { server, report } = await cutDownload(rest('"v1"'));
       expect(report).toMatchObject({ status: 200, text });
       expect(server.hits[1].headers).toMatchObject({ range: 'bytes=20000-', 'if-range': '"v1"' });
       if (client === 'fetch') expect(report.url).toBe(server.url);
     });
 
     test('fails a download rather than resume it from another version', async () => {
-      const server = await serve([cutFile, rest('"v2"')]);
-      const report = await call(server, { options: { resume: true } });
+      const { server, report } = await cutDownload(rest('"v2"'));
+      expect(server.hits).toHaveLength(2);
       expect(report).toMatchObject({ status: 200, error: {} });
       expect(report.text).toBeUndefined();
     });

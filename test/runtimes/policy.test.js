@@ -44,8 +44,8 @@ eachRuntime(({ name, clients, isBrowser, origin, serve, perform }) => {
 
     test('retries a refused connection until the server is up', async () => {
       const server = await serve([200]);
-      await server.stop();
       const starter = await stage([(res) => server.start().then(() => res.end())]);
+      await server.stop();
       const report = await call(server, { beforeWait: starter.url });
       expect(report).toMatchObject({ ...OK, retries: [{ error: {} }] });
     });

@@ -1,7 +1,7 @@
 // Installs the runtimes and the packed package in this folder, then runs the checks.
 // Arguments go to vitest: `npm run test:runtimes -- policy -t Deno`.
 import { mkdirSync } from 'node:fs';
-import { pack, run, vitest } from '../package/tools.js';
+import { pack, run, runChecks } from '../package/tools.js';
 import { here, installed, node } from './support/binaries.js';
 
 if (process.platform !== 'linux' || process.arch !== 'x64') {
@@ -16,4 +16,4 @@ mkdirSync(installed('undaunted'));
 run('tar', ['-xzf', pack(), '-C', installed('undaunted'), '--strip-components=1']);
 
 // The newest ky and openai need Node 22 or later.
-run(node(24), [vitest, 'run', '--root', here, ...process.argv.slice(2)]);
+runChecks(node(24), here);

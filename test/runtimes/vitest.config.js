@@ -6,6 +6,7 @@ export default defineConfig({
     // Well under the 60 s waits that the abort tests must not sit through.
     testTimeout: 20_000,
     hookTimeout: 60_000,
-    fileParallelism: false,
+    // Most of the time goes on waiting.
+    maxWorkers: 2,
   },
 });

@@ -84,6 +84,16 @@ function canceller(how) {
   return { cancel: () => controller.abort(), init: how && { signal: controller.signal } };
 }
 
+/** Reads a body to its end, and calls `url` once `bytes` of it have come. */
+async function readWithCue(body, { bytes, url }) {
+  let text = '';
+  for await (const chunk of body instanceof Response ? body.body : body) {
+    text += new TextDecoder().decode(chunk);
+    if (text.length === bytes) await (await nativeFetch(url)).text();
+  }
+  return text;
+}
+
 const describe = (error) => ({
   name: error.name,
   message: error.message,
@@ -95,7 +105,8 @@ const describe = (error) => ({
 /**
  * `body` is `{ kind, text }`. `cancel` is `{ how, when }`, where `when` is 'waiting', 'reading'
  * or a URL that answers once the time has come. `beforeWait` is a URL to call before each wait.
- * `lasting` names a policy that the calls share, in place of `options`.
+ * `lasting` names a policy that the calls share, in place of `options`. `peek` names a field of
+ * the response's JSON that decides on a retry. `cue` is for `readWithCue`.
  */
 export async function perform(job) {
   const { client, url, options = {}, init, body, cancel: { how, when } = {}, beforeWait } = job;
@@ -129,7 +140,7 @@ export async function perform(job) {
     report.url = response.url;
     report.info = retryInfo(response.raw);
     if (when === 'reading') setTimeout(cancel, 20);
-    report.text = await response.body.text();
+    report.text = await (job.cue ? readWithCue(response.body, job.cue) : response.body.text());
   } catch (error) {
     report.error = describe(error);
     report.info ??= retryInfo(error);
