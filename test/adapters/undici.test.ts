@@ -285,7 +285,9 @@ describe('over HTTP/2', () => {
 
   it('a refused stream lets even a POST be resent', async () => {
     const refuse = resetStream(NGHTTP2_REFUSED_STREAM);
-    const outcome = await overH2([refuse, refuse, 200], { method: 'POST', body: 'pay' });
+    // A stream, since undici 8 resends other bodies itself, which looks like a redirect.
+    const body = new Blob(['pay']).stream();
+    const outcome = await overH2([refuse, refuse, 200], { method: 'POST', body });
     expect(outcome).toMatchObject({ body: 'body of 200', sent: 3 });
   });
 

@@ -104,6 +104,10 @@ const sendWith =
     return result(raw.status, header, () => raw.body ?? [], raw);
   };
 
+/** Node's fetch speaks the older handler shape, for which undici 8 needs its wrapper. */
+const forBuiltInFetch = (dispatcher) =>
+  'Dispatcher1Wrapper' in undici ? new undici.Dispatcher1Wrapper(dispatcher) : dispatcher;
+
 const fetchClient: Client = {
   name: 'fetch',
   adapter: 'fetch',
@@ -111,7 +115,7 @@ const fetchClient: Client = {
   overrides: true,
   create(options = {}, sockets = undefined) {
     const fetch = options ? wrapFetch(options) : (url, init) => globalThis.fetch(url, init);
-    return sendWith(fetch, sockets ? { dispatcher: agent(sockets) } : {});
+    return sendWith(fetch, sockets ? { dispatcher: forBuiltInFetch(agent(sockets)) } : {});
   },
 };
 
@@ -149,7 +153,9 @@ export const clients: Client[] = [
   fetchClient,
   undiciRequest,
   fetchOverUndici("undici's fetch", undici.fetch),
-  fetchOverUndici('built-in fetch over undici', (url, init) => globalThis.fetch(url, init)),
+  fetchOverUndici('built-in fetch over undici', (url, init) =>
+    globalThis.fetch(url, { ...init, dispatcher: forBuiltInFetch(init.dispatcher) }),
+  ),
 ];
 
 /** Options that retry at once, and keep what the hooks saw. */
