@@ -135,6 +135,12 @@ describe('a broken store', () => {
     expect(String(a.onError.mock.calls)).toContain('did not answer in 250 ms');
   });
 
+  it('leaves a call with a short totalTimeout the time to be sent', async () => {
+    const a = worker({ remaining: () => new Promise(() => {}), hold() {} });
+    expect((await finish(a.call({ retry: { totalTimeout: 100 } }))).status).toBe(200);
+    expect(a.sentAt).toEqual([50]);
+  });
+
   it('does not delay an abort', async () => {
     const a = worker({ remaining: () => new Promise(() => {}), hold() {} });
     const controller = new AbortController();

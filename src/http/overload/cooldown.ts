@@ -98,13 +98,14 @@ class CallPass implements Pass {
 
   async enter(key: string, patience: number, timeLeft: number): Promise<CooldownError | undefined> {
     const departures = this.#departures;
-    const limit = now() + Math.min(patience * PATIENCE_SLACK, timeLeft);
+    const deadline = now() + timeLeft;
+    const limit = Math.min(now() + patience * PATIENCE_SLACK, deadline);
     if (key !== this.#key) this.#settle('unknown');
     this.#key = key;
 
     // A hold may begin, here or elsewhere, between being let through and getting to run.
     for (;;) {
-      const consulting = this.#holds.consult(key);
+      const consulting = this.#holds.consult(key, deadline - now());
       if (consulting) await consulting;
       if (departures !== this.#departures) return undefined;
       const gate = this.#holds.gate(key);

@@ -31,8 +31,11 @@ export class Holds {
     tell().catch(this.#report);
   }
 
-  /** Learns of a hold from elsewhere. Returns a promise only if the store has to be waited for. */
-  consult(key: string): Promise<void> | undefined {
+  /**
+   * Learns of a hold from elsewhere. Returns a promise only if the store has to be waited for,
+   * which leaves the call at least half of its `timeLeft`.
+   */
+  consult(key: string, timeLeft: number): Promise<void> | undefined {
     const learn = (ms: unknown): void => {
       if (typeof ms === 'number' && ms > 0 && ms <= LONGEST_HOLD_MS) this.#hold(key, ms);
     };
@@ -40,8 +43,9 @@ export class Holds {
       const answer = this.#store?.remaining(key);
       if (!isObject(answer)) return void learn(answer);
       const learned = Promise.resolve(answer).then(learn, this.#report);
-      return race(learned, undefined, STORE_WAIT_MS, () =>
-        this.#report(new Error(`undaunted: the store did not answer in ${STORE_WAIT_MS} ms`)),
+      const wait = Math.min(STORE_WAIT_MS, Math.max(0, Math.floor(timeLeft / 2)));
+      return race(learned, undefined, wait, () =>
+        this.#report(new Error(`undaunted: the store did not answer in ${wait} ms`)),
       );
     } catch (error) {
       return void this.#report(error);
