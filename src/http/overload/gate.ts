@@ -30,7 +30,8 @@ export class Gate implements KeyState {
   #permits = 0;
   #flying = 0;
   #passed = 0;
-  #passedLastRound = 0;
+  /** How many got through in each of the last two rounds in which any did. */
+  #quotas: number[] = [];
   /** The numbers of successes at which this round's ramp starts again from one. */
   #pauses: number[] = [];
   #widenedAt = 0;
@@ -127,8 +128,8 @@ export class Gate implements KeyState {
     this.#holding = false;
     this.#round++;
     // Two rounds, because one that straddled two of the server's windows overstates the quota.
-    this.#pauses = [this.#passed, this.#passedLastRound].filter((at) => at > 0);
-    this.#passedLastRound = this.#passed;
+    if (this.#passed) this.#quotas = [this.#passed, ...this.#quotas].slice(0, 2);
+    this.#pauses = this.#quotas;
     this.#passed = 0;
     this.#flying = 0;
     this.#permits = 1;

@@ -117,6 +117,15 @@ describe('the ramp', () => {
     expect(waves(sent)).toEqual([35, ...round, ...round, 1, 2, 2]);
   });
 
+  it('remembers that number through holds in which nothing got through', async () => {
+    const limiter = windowed(10, hinted(1));
+    const origin = (request) =>
+      request.time >= 1000 && request.time < 3000 ? hinted(1) : limiter(request);
+    const { crowd, sent } = rig(origin, { cooldown: createCooldown(), maxRetries: 5 });
+    await finish(crowd(25));
+    expect(waves(sent)).toEqual([25, 1, 1, 1, 2, 4, 3, 1, 1, 2, 2]);
+  });
+
   it('goes on doubling past that number if the quota has grown', async () => {
     const { crowd, sent } = rig(({ call, time }) => (time || call < 3 ? 200 : hinted(1)), {
       cooldown: createCooldown(),
