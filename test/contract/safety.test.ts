@@ -129,7 +129,9 @@ describe.each(clients)('$name', (client) => {
     const { options, seen } = watched({ maxRetries: 1 });
     const init = { method: 'POST', body: 'pay', direct };
     await failureOf(client.create(options)(await closedPort(), init));
-    const provable = client.adapter === 'undici' || !client.viaFetch || (direct && seesRedirects);
+    // The fetch adapter of axios ignores maxRedirects before 1.20.
+    const obeys = client.name !== 'axios over fetch' || axiosMinor >= 20;
+    const provable = client.adapter === 'undici' || !client.viaFetch || (direct && obeys);
     expect(seen.reasons).toEqual([provable ? 'exhausted' : 'unsafe-method']);
   });
 
