@@ -1,4 +1,4 @@
-import { audience, describeError } from './diagnostics.js';
+import { channels, describeError, hasAudience } from './diagnostics.js';
 import { recordInfo } from './info.js';
 import { retryLimit } from './options.js';
 import { failure, type Outcome, success, unwrap } from './outcome.js';
@@ -16,6 +16,17 @@ export interface Verdict {
 
 /** A reason to stop, or `undefined` to go on. */
 export type Refusal = Reason | undefined;
+
+/** Whether a policy has a deadline, or a callback that is told `elapsed`. */
+const watchesClock = <C extends Context>(
+  policy: CommonOptions<C> & { beforeRetry?: unknown },
+): unknown =>
+  policy.totalTimeout ||
+  policy.shouldRetry ||
+  policy.onRetry ||
+  policy.onGiveUp ||
+  policy.delay ||
+  policy.beforeRetry;
 
 /**
  * One call and the one retry loop. A subclass says how to make an attempt and what its outcome
@@ -36,12 +47,14 @@ export abstract class Call<T, C extends Context, P extends CommonOptions<C>> {
   protected deadline: number;
   #expired = false;
   #schedule: Schedule<C> | undefined;
-  readonly #started = now();
+  #started: number | undefined;
 
   constructor(policy: P, signal: Signal | undefined) {
     this.policy = policy;
     this.signal = signal;
     this.deadline = policy.totalTimeout ?? Infinity;
+    // Reading the clock is a quarter of the cost of a plain success.
+    if (watchesClock(policy) || hasAudience()) this.#started = now();
   }
 
   /** Makes one attempt. `signal` is given only under a timeout, and then includes the caller's. */
@@ -196,6 +209,7 @@ export abstract class Call<T, C extends Context, P extends CommonOptions<C>> {
 
   /** Never less than our own waits, so that it holds when only the timers are faked. */
   protected get elapsed(): number {
+    this.#started ??= now();
     return Math.max(now() - this.#started, this.waited);
   }
 
@@ -218,7 +232,9 @@ export abstract class Call<T, C extends Context, P extends CommonOptions<C>> {
   }
 
   #publish(name: 'retry' | 'give-up', extra: object): void {
-    audience(name)?.publish({
+    const channel = channels()[name];
+    if (!channel?.hasSubscribers) return;
+    channel.publish({
       attempt: this.attempts,
       elapsed: this.elapsed,
       ...describeError(this.context().error),

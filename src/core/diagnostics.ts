@@ -5,17 +5,24 @@ interface Channel {
   publish(message: object): void;
 }
 
-type Name = 'retry' | 'give-up';
+type Channels = Record<'retry' | 'give-up', Channel | undefined>;
 
-const channels: { [name in Name]?: Channel | undefined } = {};
+let opened: Channels | undefined;
 
-/** The `diagnostics_channel` of that name, if the runtime has one and someone listens. */
-export function audience(name: Name): Channel | undefined {
-  channels[name] ??= builtin<{ channel(name: string): Channel }>(
-    'node:diagnostics_channel',
-  )?.channel(`undaunted:${name}`);
-  return channels[name]?.hasSubscribers ? channels[name] : undefined;
+/** Our `diagnostics_channel`s, if the runtime has them. */
+export function channels(): Channels {
+  if (!opened) {
+    const host = builtin<{ channel(name: string): Channel }>('node:diagnostics_channel');
+    opened = {
+      retry: host?.channel('undaunted:retry'),
+      'give-up': host?.channel('undaunted:give-up'),
+    };
+  }
+  return opened;
 }
+
+export const hasAudience = (): boolean | undefined =>
+  channels().retry?.hasSubscribers || channels()['give-up']?.hasSubscribers;
 
 /** Name and code only: messages and other properties can hold URLs, headers and bodies. */
 export function describeError(error: unknown): { errorName?: string; errorCode?: string } {

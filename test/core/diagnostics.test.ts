@@ -1,6 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { abortAfter, fail, hang, play, succeedOn, useFakeClock } from './support.js';
+import { abortAfter, fail, hang, pause, play, succeedOn, useFakeClock } from './support.js';
 
 useFakeClock();
 
@@ -26,6 +26,18 @@ describe.runIf('getBuiltinModule' in process)('diagnostics_channel', () => {
       { ...common, attempt: 2, elapsed: 200, delay: 400 },
     ]);
     expect(giveUps).toStrictEqual([{ ...common, attempt: 3, elapsed: 600, reason: 'exhausted' }]);
+  });
+
+  it.each([
+    ['retry', 1],
+    ['give-up', 0],
+  ])('counts the first attempt into the time that %s carries', async (name, maxRetries) => {
+    const messages = listen(name);
+    await play((attempt) => pause(70).then(() => fail(attempt)), {
+      maxRetries,
+      onGiveUp: undefined,
+    });
+    expect(messages).toMatchObject([{ elapsed: 70 }]);
   });
 
   it('carries nothing for a first success, and no give-up for a recovery', async () => {

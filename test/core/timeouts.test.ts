@@ -1,4 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
+import { wrapFetch } from '../../src/fetch.js';
 import { retry } from '../../src/index.js';
 import { fail, hang, pause, play, settle, succeedOn, useFakeClock } from './support.js';
 
@@ -159,6 +160,19 @@ describe.each(['attemptTimeout', 'totalTimeout'])('%s', (name) => {
 });
 
 describe('the clock', () => {
+  it.each(['shouldRetry', 'onRetry', 'onGiveUp', 'delay', 'beforeRetry'])(
+    'counts the first attempt when only %s can tell',
+    async (name) => {
+      const callback = vi.fn();
+      const slow = () => pause(70).then(() => new Response(null, { status: 503 }));
+      const maxRetries = name === 'onGiveUp' ? 0 : 1;
+      const call = wrapFetch(slow, { maxRetries, initialDelay: 0, [name]: callback })('http://a');
+      await vi.runAllTimersAsync();
+      await call;
+      expect(callback.mock.calls[0][0].elapsed).toBeGreaterThanOrEqual(70);
+    },
+  );
+
   it.each([3_600_000, -3_600_000])('is deaf to a wall clock jump of %d ms', async (jump) => {
     const elapsed: number[] = [];
     const story = await play(

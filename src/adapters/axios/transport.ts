@@ -91,6 +91,6 @@ function forBuiltIn(adapter: unknown, config: Config): Config {
   copy.adapter = adapter;
   copy.transformRequest = [];
   copy.transformResponse = [];
-  copy.env = { ...config.env, fetch: observedFetch(config.env?.fetch) };
+  copy.env = Object.assign({}, config.env, { fetch: observedFetch(config.env?.fetch) });
   return copy;
 }

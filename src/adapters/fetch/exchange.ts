@@ -112,15 +112,16 @@ export class FetchExchange implements Exchange<Response> {
 
 /** fetch reads its init at once, so callers are free to change theirs while a retry waits. */
 function snapshot(init: Init): Init {
-  const { retry: _, ...copy }: Record<string, unknown> = init as Record<string, unknown>;
+  const copy: Record<string, unknown> = { ...init };
   if (Object.getPrototypeOf(init) !== Object.prototype) {
-    for (const name in init) if (name !== 'retry') copy[name] = init[name as keyof Init];
+    for (const name in init) copy[name] = init[name as keyof Init];
   }
-  const { headers } = init;
-  if (hasMethod<Iterable<unknown>>(headers, Symbol.iterator)) {
-    copy.headers = headers instanceof Headers ? new Headers(headers) : [...headers];
-  } else if (isObject(headers)) {
-    copy.headers = { ...headers };
-  }
+  if ('retry' in copy) delete copy.retry;
+  if (isObject(init.headers)) copy.headers = copyHeaders(init.headers);
   return copy;
+}
+
+function copyHeaders(headers: object): object {
+  if (!(Symbol.iterator in headers)) return { ...headers };
+  return headers instanceof Headers ? new Headers(headers) : [...(headers as Iterable<unknown>)];
 }

@@ -36,7 +36,9 @@ export class UndiciExchange implements Exchange<Attempt> {
     this.override = options.retry;
     this.body = options.body;
     this.#upstream = upstream;
-    this.#options = { ...options, headers: snapshot(options.headers), [ATTEMPT]: true };
+    // New keys go before a spread: after one, Node 20 takes microseconds to add them.
+    this.#options = { [ATTEMPT]: true, headers: undefined, ...options };
+    this.#options.headers = snapshot(options.headers);
   }
 
   describe(): { method: string; url: string; headers: unknown } {
