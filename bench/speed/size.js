@@ -16,7 +16,27 @@ const BUNDLES = [
   ['ky', peer('ky')],
 ];
 
+/** The first pattern that fits a file names its part. */
+const PARTS = [
+  ['Option checks and their messages', /(validate|options)\.js/],
+  ['Diagnostics and retryInfo', /core\/(diagnostics|info|builtin|shared)/],
+  ['The loop, schedule, timeouts and aborts', /core\//],
+  ['Uploads, bufferResponse and resume', /body\/|reading-call|request-upload/],
+  ['The budget', /overload\//],
+  ['Server hints', /hints\//],
+  ['Verdicts, write safety and hooks', /http\//],
+  ['The adapter', /adapters\//],
+];
+
+/** Each part's share of the minified bytes. */
+function sharesOf(files) {
+  const partOf = (path) => PARTS.findIndex(([, pattern]) => pattern.test(path));
+  const sum = (list) => list.reduce((total, [, file]) => total + file.bytesInOutput, 0);
+  return PARTS.map((_, at) => sum(files.filter(([path]) => partOf(path) === at)) / sum(files));
+}
+
 const rows = [];
+const shares = {};
 for (const [name, contents, target] of BUNDLES) {
   const { outputFiles, metafile } = await build({
     stdin: { contents, resolveDir: fileURLToPath(new URL('.', import.meta.url)) },
@@ -28,10 +48,18 @@ for (const [name, contents, target] of BUNDLES) {
     metafile: true,
   });
   const bytes = gzipSync(outputFiles[0].contents, { level: 9 }).length;
-  const hasCooldown = Object.entries(Object.values(metafile.outputs)[0].inputs).some(
+  const files = Object.entries(Object.values(metafile.outputs)[0].inputs);
+  if (target) shares[name] = sharesOf(files);
+  const hasCooldown = files.some(
     ([path, { bytesInOutput }]) => bytesInOutput && /overload\/(cooldown|gate|holds)/.test(path),
   );
   const goal = target && `${target / 1000} kB: ${verdict(bytes <= target)}`;
   rows.push([name, (bytes / 1000).toFixed(2), goal, hasCooldown ? 'yes' : 'no']);
 }
 printTable('Minified and gzipped', [['', 'kB', 'target', 'holds the cool-down'], ...rows]);
+
+const percent = (share) => (share ? `${Math.round(share * 100)}%` : '');
+printTable('Shares of the minified code', [
+  ['', ...Object.keys(shares)],
+  ...PARTS.map(([part], at) => [part, ...Object.values(shares).map((each) => percent(each[at]))]),
+]);
