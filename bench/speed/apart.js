@@ -6,11 +6,11 @@ import { takeTurns, timer } from './compare.js';
  * Like `compare`, but each contender runs in a thread of its own. In one heap they slow each other
  * down: on Node 20, calling p-retry doubles the time of cockatiel. `module` exports `contenders`.
  */
-export async function compareApart(module, names, { calls, rounds }) {
+export async function compareApart(module, names, { calls, rounds, concurrency }) {
   const workers = names.map(
     (name) =>
       new Worker(new URL(import.meta.url), {
-        workerData: { module: String(module), name, calls },
+        workerData: { module: String(module), name, calls, concurrency },
         execArgv: [],
       }),
   );
@@ -27,8 +27,8 @@ export async function compareApart(module, names, { calls, rounds }) {
 }
 
 if (!isMainThread) {
-  const { module, name, calls } = workerData;
+  const { module, name, calls, concurrency } = workerData;
   const { contenders } = await import(module);
-  const time = timer(name, contenders[name], calls);
+  const time = timer(name, contenders[name], calls, concurrency);
   parentPort.on('message', async () => parentPort.postMessage(await time()));
 }

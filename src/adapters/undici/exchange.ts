@@ -36,8 +36,9 @@ export class UndiciExchange implements Exchange<Attempt> {
     this.override = options.retry;
     this.body = options.body;
     this.#upstream = upstream;
-    // New keys go before a spread: after one, Node 20 takes microseconds to add them.
-    this.#options = { [ATTEMPT]: true, headers: undefined, ...options };
+    // Not a spread, to whose result Node 20 takes microseconds to add a key.
+    this.#options = Object.assign({}, options);
+    this.#options[ATTEMPT] = true;
     this.#options.headers = snapshot(options.headers);
   }
 

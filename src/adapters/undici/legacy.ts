@@ -1,4 +1,4 @@
-import { hasMethod, noop } from '../../core/values.js';
+import { isFunction, noop } from '../../core/values.js';
 import type { Controller, Handler, HeaderRecord, LegacyHandler, Socket } from './types.js';
 
 const toText = (part: unknown): string =>
@@ -26,35 +26,64 @@ function toRaw(headers: HeaderRecord): Buffer[] {
 
 /** The caller's handler in the current shape, whichever it came in. */
 export function asHandler(handler: unknown): Handler {
-  const has = (name: keyof BilingualHandler): boolean => hasMethod<BilingualHandler>(handler, name);
+  const given: Partial<Handler & LegacyHandler> = Object(handler);
+  const isCurrent = isFunction(given.onRequestStart) && isFunction(given.onResponseError);
+  const isLegacy = isFunction(given.onConnect) && isFunction(given.onError);
   // undici 7's own translation makes Node 20's fetch join repeated headers, Set-Cookie included.
-  const wrapsLegacy = Object(handler).constructor?.name === 'WrapHandler' && has('onConnect');
-  if (!wrapsLegacy && has('onRequestStart') && has('onResponseError')) return handler as Handler;
-  if (has('onConnect') && has('onError')) return modernize(handler as LegacyHandler);
+  if (isLegacy && (!isCurrent || given.constructor?.name === 'WrapHandler')) {
+    return new ModernizedHandler(given as LegacyHandler);
+  }
+  if (isCurrent) return given as Handler;
   throw new TypeError(
     'undaunted: retryInterceptor takes a handler with onRequestStart and onResponseError, ' +
       'or with onConnect and onError',
   );
 }
 
-const modernize = (legacy: LegacyHandler): Handler => ({
-  onRequestStart: (controller, context) =>
-    legacy.onConnect((reason) => controller.abort(reason), context),
-  onRequestUpgrade: (_, status, headers, socket) =>
-    legacy.onUpgrade?.(status, toRaw(headers), socket),
-  onResponseStart(controller, status, headers, text) {
-    const resume = (): void => controller.resume();
-    if (legacy.onHeaders?.(status, toRaw(headers), resume, text) === false) controller.pause();
-  },
-  onResponseData(controller, chunk) {
-    if (legacy.onData?.(chunk) === false) controller.pause();
-  },
-  onResponseEnd: (_, trailers) => legacy.onComplete?.(toRaw(trailers)),
-  onResponseError: (_, error) => legacy.onError(error),
-  onResponseStarted: () => legacy.onResponseStarted?.(),
-  onBodySent: (...args) => legacy.onBodySent?.(...args),
-  onRequestSent: () => legacy.onRequestSent?.(),
-});
+class ModernizedHandler implements Handler {
+  readonly #legacy: LegacyHandler;
+
+  constructor(legacy: LegacyHandler) {
+    this.#legacy = legacy;
+  }
+
+  onRequestStart(controller: Controller, context: unknown): void {
+    this.#legacy.onConnect((reason) => controller.abort(reason), context);
+  }
+
+  onRequestUpgrade(_: Controller, status: number, headers: HeaderRecord, socket: Socket): void {
+    this.#legacy.onUpgrade?.(status, toRaw(headers), socket);
+  }
+
+  onResponseStart(c: Controller, status: number, headers: HeaderRecord, text?: string): void {
+    const wantsMore = this.#legacy.onHeaders?.(status, toRaw(headers), () => c.resume(), text);
+    if (wantsMore === false) c.pause();
+  }
+
+  onResponseData(controller: Controller, chunk: Uint8Array): void {
+    if (this.#legacy.onData?.(chunk) === false) controller.pause();
+  }
+
+  onResponseEnd(_: Controller, trailers: HeaderRecord): void {
+    this.#legacy.onComplete?.(toRaw(trailers));
+  }
+
+  onResponseError(_: Controller, error: unknown): void {
+    this.#legacy.onError(error);
+  }
+
+  onResponseStarted(): void {
+    this.#legacy.onResponseStarted?.();
+  }
+
+  onBodySent(...args: unknown[]): void {
+    this.#legacy.onBodySent?.(...args);
+  }
+
+  onRequestSent(): void {
+    this.#legacy.onRequestSent?.();
+  }
+}
 
 class LegacyController implements Controller {
   rawHeaders: unknown;
