@@ -1,5 +1,6 @@
 // The names that samples take for granted.
 import type { AxiosInstance } from 'axios';
+import 'undaunted/axios';
 import type { RetryingFetch } from 'undaunted/fetch';
 
 declare global {

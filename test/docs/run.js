@@ -51,6 +51,7 @@ function checkDemo() {
 }
 
 extractSamples();
+run('npm', 'ci', '--prefix', 'test/docs/sdk', '--ignore-scripts', '--loglevel=error');
 run('npx', 'tsc', '--project', 'test/docs');
 run('npx', 'vitest', 'run', '--config', 'test/docs/vitest.config.js');
 checkLinks();
