@@ -259,6 +259,11 @@ describe('defaults.retry', () => {
     [5, false, 1],
     [false, undefined, 1],
     [false, true, 4],
+    [false, 1, 2],
+    [false, {}, 1],
+    [false, { attemptTimeout: 1000 }, 1],
+    [false, { maxRetries: 1 }, 2],
+    [false, { maxAttempts: 3 }, 3],
   ])('%j under a request with %j sends %i', async (defaults, retry, sent) => {
     const adapter = stub();
     const { api } = await setUp([], {}, { adapter, retry: defaults });
@@ -281,6 +286,17 @@ describe('changing the request', () => {
       ['/m', undefined],
     ]);
   });
+
+  it.each([{ username: 'u', password: 'pä€' }, { username: 'sk_key' }])(
+    'shows callbacks the header that is sent for auth: %j',
+    async (auth) => {
+      const key = vi.fn(({ headers }) => headers.get('authorization'));
+      const { api, hits } = await setUp([503, 200], { key });
+      await api.get('/', { auth, headers: { Authorization: 'Bearer overruled' } });
+      expect(hits[0].headers.authorization).toMatch(/^Basic /);
+      expect(key).toHaveReturnedWith(hits[0].headers.authorization);
+    },
+  );
 
   it("transforms a factory's object as it would the request's own", async () => {
     const { api, hits } = await setUp([503, 200]);

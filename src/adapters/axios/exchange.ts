@@ -3,7 +3,7 @@ import type { Signal } from '../../core/signals.js';
 import { hasMethod } from '../../core/values.js';
 import { isOneShot } from '../../http/body/source.js';
 import type { Changes, Exchange, Reply } from '../../http/exchange.js';
-import type { HeaderEdits } from '../../http/headers.js';
+import { type HeaderEdits, headerMap } from '../../http/headers.js';
 import { failedBeforeDelivery } from '../../http/network-errors.js';
 import type { RetryOverride } from '../../http/types.js';
 import { isDirect } from './redirects.js';
@@ -32,8 +32,9 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   }
 
   describe(): { method: string; url: string; headers: unknown } {
-    const { method = 'get', headers } = this.#config;
-    return { method, url: this.#transport.url(this.#config), headers };
+    const { method = 'get', headers, auth } = this.#config;
+    const sent = auth ? headerMap(headers).set('authorization', basic(auth)) : headers;
+    return { method, url: this.#transport.url(this.#config), headers: sent };
   }
 
   send(changes: Changes | undefined): Promise<AxiosResponse> {
@@ -89,6 +90,12 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   timeoutError(message: string): Error {
     return this.#transport.timeoutError(message, this.#config);
   }
+}
+
+/** The header that axios makes from `auth`, but only inside its adapter, too late for `key`. */
+function basic({ username, password }: NonNullable<Config['auth']>): string {
+  const bytes = new TextEncoder().encode(`${username || ''}:${password || ''}`);
+  return `Basic ${btoa(String.fromCharCode(...bytes))}`;
 }
 
 /** A factory's string or object is new to the transforms. Streams and blobs are ready to send. */

@@ -12,7 +12,8 @@ export function layeredOverride(
   defaults: RetryOverride | undefined,
   merged: RetryOverride | undefined,
 ): RetryOverride | undefined {
-  const below = asOptions(defaults);
+  // Only `true` or a limit of the request's own turns retries back on.
+  const below = asOptions(defaults === false && isObject(merged) ? 0 : defaults);
   const above = below && (merged === true ? {} : asOptions(merged));
   if (!above || Array.isArray(above)) return merged;
 

@@ -33,6 +33,7 @@ export interface Config {
   url?: string;
   data?: unknown;
   headers: AxiosHeaders;
+  auth?: { username?: string; password?: string } | undefined;
   adapter?: unknown;
   transformRequest?: Transform | Transform[];
   signal?: Signal;
