@@ -7,6 +7,7 @@ import {
   orInfinity,
   type Rule,
   type Rules,
+  show,
 } from './validate.js';
 
 type Limit = Pick<BackoffOptions, 'maxRetries' | 'maxAttempts'>;
@@ -26,7 +27,10 @@ export const COMMON_RULES: Rules = {
   maxAttempts: count(1),
   initialDelay: atLeast(0),
   factor: atLeast(1),
-  jitter: either(atLeast(0), [JITTER_MODES.join(', '), (value) => JITTER_MODES.includes(value)]),
+  jitter: either(atLeast(0), [
+    `one of ${show(JITTER_MODES)}`,
+    (value) => JITTER_MODES.includes(value),
+  ]),
   maxDelay: orInfinity(atLeast(0)),
   delay: either(atLeast(0), callback),
   attemptTimeout: timeout,

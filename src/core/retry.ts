@@ -38,13 +38,19 @@ export interface RetryOptions<T = unknown> extends CommonOptions<RetryContext<T>
 
 type Operation<T> = (attempt: Attempt) => T | PromiseLike<T>;
 
+/** A plain `function` counts only if it extends Error: a predicate would match nothing, silently. */
+function isClass(value: unknown): boolean {
+  const prototype = isFunction(value) && Object.getOwnPropertyDescriptor(value, 'prototype');
+  return !!prototype && (!prototype.writable || 'message' in Object(prototype.value));
+}
+
 const RULES: Rules = {
   ...COMMON_RULES,
   signal: ['an AbortSignal', (value) => hasMethod<AbortSignal>(value, 'addEventListener')],
   retryOn: [
     'an error class or a list of them',
-    // Arrow functions have no prototype: a predicate belongs in shouldRetry.
-    (value) => [value].flat().every((each) => isFunction(each) && each.prototype),
+    (value) => [value].flat().every(isClass),
+    'give a predicate to shouldRetry',
   ],
 };
 

@@ -1,7 +1,7 @@
 import { isFunction, isObject } from './values.js';
 
-/** What an option takes: in words, and as a test. */
-export type Rule = readonly [takes: string, accepts: (value: unknown) => boolean];
+/** What an option takes, in words and as a test, and the way out of its likeliest mistake. */
+export type Rule = readonly [takes: string, accepts: (value: unknown) => boolean, advice?: string];
 export type Rules = Readonly<Record<string, Rule>>;
 
 export const callback: Rule = ['a function', isFunction];
@@ -19,19 +19,26 @@ export const either = ([takes, accepts]: Rule, [orTakes, orAccepts]: Rule): Rule
 export const orInfinity = (rule: Rule): Rule =>
   either(rule, ['Infinity', (value) => value === Infinity]);
 
-export function check(name: string, value: unknown, [takes, accepts]: Rule): void {
+export function check(name: string, value: unknown, [takes, accepts, advice]: Rule): void {
   if (accepts(value)) return;
   const outOfRange = typeof value === 'number' && accepts(1);
   throw new (outOfRange ? RangeError : TypeError)(
-    `undaunted: ${name} takes ${takes}, got ${show(value)}`,
+    `undaunted: ${name} takes ${takes}, got ${show(value)}${advice ? `; ${advice}` : ''}`,
   );
 }
 
-function show(value: unknown): string {
+export function show(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(show).join(', ')}]`;
-  if (isObject(value) || isFunction(value)) return typeof value;
+  // Never an object's content, which may hold secrets. The tag tells a promise from its value.
+  if (isObject(value)) return String(value[Symbol.toStringTag] ?? 'object');
+  if (isFunction(value)) return 'function';
   return typeof value === 'string' ? `"${value}"` : String(value);
 }
+
+const letters = (name: string): string => name.toLowerCase().replace(/[^a-z]/g, '');
+
+const closest = (key: string, names: string[]): string =>
+  names.find((name) => letters(name) === letters(key)) ?? names.join(', ');
 
 const record: Rule = ['an object', (value) => isObject(value) && !Array.isArray(value)];
 
@@ -47,7 +54,7 @@ export function checkOptions(
     const value = (options as Record<string, unknown>)[key];
     if (value === undefined) continue;
     if (!Object.hasOwn(rules, key)) {
-      const advice = Object.hasOwn(renames, key) ? renames[key] : Object.keys(rules).join(', ');
+      const advice = Object.hasOwn(renames, key) ? renames[key] : closest(key, Object.keys(rules));
       throw new TypeError(`undaunted: unknown option ${key} in ${name}; use ${advice}`);
     }
     check(key, value, rules[key] as Rule);

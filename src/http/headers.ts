@@ -30,9 +30,8 @@ export function headerMap(headers: unknown): Map<string, string> {
   return map;
 }
 
-export const headerReader = (map: HeaderEdits): HeaderReader => ({
-  get: (name) => map.get(headerName(name)) ?? null,
-});
+export const headerReader = (map: HeaderEdits): HeaderReader =>
+  Object.freeze({ get: (name: string) => map.get(headerName(name)) ?? null });
 
 /** The comma-separated parts of a header, which is also what repeating it produces. */
 export const listItems = (value: string | null): string[] =>

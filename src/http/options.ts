@@ -26,15 +26,18 @@ const isStatus = (value: unknown): boolean =>
 const isMethod = (value: unknown): boolean =>
   typeof value === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(value.trim());
 
-/** For options that would be wrong for the other requests they would reach. */
-export const perRequestOnly: Rule = ['a value only in the retry key of one request', () => false];
+export const perRequestOnly: Rule = [
+  'no value here',
+  () => false,
+  'it would be wrong for other requests, so give it in the retry key of one request',
+];
 
 export const CLIENT_RULES: Rules = {
   ...COMMON_RULES,
   statuses: either(listOf('status codes', isStatus), callback),
   methods: listOf('method names', isMethod),
   idempotent: flag,
-  idempotencyKey: flag,
+  idempotencyKey: [flag[0], flag[1], 'send a key of your own as an Idempotency-Key header'],
   maxRetryAfter: orInfinity(atLeast(0)),
   beforeRetry: callback,
   body: perRequestOnly,
@@ -42,7 +45,10 @@ export const CLIENT_RULES: Rules = {
   bufferResponse: flag,
   resume: flag,
   budget: ['false or { burst, perSecond, ratio }', (value) => value === false || isObject(value)],
-  cooldown: ['the result of createCooldown()', (value) => hasMethod<Cooldown>(value, JOIN)],
+  cooldown: [
+    'the result of createCooldown() or createCooldown({ store })',
+    (value) => hasMethod<Cooldown>(value, JOIN),
+  ],
   key: callback,
 };
 
@@ -60,6 +66,7 @@ const RENAMES = {
   timeoutFactor: 'factor',
   backoffLimit: 'maxDelay',
   timeout: 'attemptTimeout or totalTimeout',
+  signal: "each request's own signal, beside its retry key",
   retryCondition: 'shouldRetry',
   retryOn: 'statuses or shouldRetry',
   statusCodes: 'statuses',

@@ -247,7 +247,9 @@ describe('the handler', () => {
   });
 
   it('is not mistaken for the interceptor itself', () => {
-    expect(() => compose({}, new Agent(), [retryInterceptor])).toThrow(/undaunted: options takes/);
+    expect(() => compose({}, new Agent(), [retryInterceptor])).toThrow(
+      'use compose(retryInterceptor())',
+    );
   });
 });
 

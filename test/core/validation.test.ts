@@ -18,7 +18,7 @@ describe('bad values', () => {
     ['maxAttempts', [0, 2.5], 'a whole number >= 1 or Infinity'],
     ['initialDelay', [-1, Number.NaN, Infinity], 'number >= 0'],
     ['factor', [0.99, 0, Infinity], 'number >= 1'],
-    ['jitter', [-0.1, Number.NaN, Infinity], 'full, equal, decorrelated'],
+    ['jitter', [-0.1, Number.NaN, Infinity], '"full", "equal", "decorrelated"'],
     ['maxDelay', [-1, Number.NaN], 'number >= 0'],
     ['delay', [-1, Number.NaN, Infinity], 'number >= 0 or a function'],
     ['attemptTimeout', [0, -1, Number.NaN], 'number > 0'],
@@ -56,6 +56,29 @@ describe('bad values', () => {
 
   it('quotes a string, so that "3" is not mistaken for 3', async () => {
     expect((await refusal({ maxRetries: '3' })).message).toMatch(/got "3"$/);
+  });
+
+  it('names a promise, which is a forgotten await', async () => {
+    expect((await refusal({ maxRetries: Promise.resolve(3) })).message).toMatch(/got Promise$/);
+  });
+
+  it('sends a predicate in retryOn to shouldRetry', async () => {
+    function isTransient() {
+      return true;
+    }
+    for (const retryOn of [isTransient, [Error, isTransient], async () => true]) {
+      expect((await refusal({ retryOn })).message).toMatch(/retryOn takes .*shouldRetry$/);
+    }
+  });
+
+  it('takes in retryOn a class that is no Error, and an error class compiled to a function', async () => {
+    class Busy {}
+    function Compiled() {}
+    Compiled.prototype = Object.create(Error.prototype);
+    for (const Class of [Busy, Compiled]) {
+      const story = await play(() => Promise.reject(new Class()), { retryOn: Class });
+      expect(story.starts).toHaveLength(4);
+    }
   });
 
   it('refuses maxRetries beside maxAttempts, even when they agree', async () => {
@@ -104,7 +127,14 @@ describe('unknown keys', () => {
     expect(error.message).toMatch(new RegExp(`unknown option ${theirs}\\b.*use ${ours}$`));
   });
 
-  it.each(['maxretries', 'statuses', 'constructor', 'toString', '__proto__'])(
+  it.each(['maxretries', 'MaxRetries', 'max_retries', 'max-retries', ' maxRetries'])(
+    'answers %j with the name that it resembles',
+    async (name) => {
+      expect((await refusal({ [name]: 1 })).message).toMatch(/; use maxRetries$/);
+    },
+  );
+
+  it.each(['statuses', 'constructor', 'toString', '__proto__'])(
     'answers %s with the known names',
     async (name) => {
       const error = await refusal({ [name]: 1 });

@@ -166,6 +166,12 @@ describe('a bad option', () => {
     },
   );
 
+  it('points a key given as idempotencyKey to the header', async () => {
+    expect((await refusal({ idempotencyKey: 'order-1' })).message).toMatch(
+      /Idempotency-Key header$/,
+    );
+  });
+
   it('is maxRetries beside maxAttempts in one object', async () => {
     await expectRefused({ maxRetries: 1, maxAttempts: 2 }, TypeError, /maxRetries.*maxAttempts/);
   });
@@ -182,7 +188,8 @@ describe('a bad option', () => {
     ['retryOn', 'statuses'],
     ['statusCodes', 'statuses'],
     ['httpMethodsToRetry', 'methods'],
-    ['signal', 'maxRetries, '],
+    ['signal', "each request's own signal"],
+    ['coolDown', 'cooldown$'],
   ])('%s is answered with %s', async (theirs, ours) => {
     await expectRefused({ [theirs]: 1 }, TypeError, new RegExp(`option ${theirs} .*use ${ours}`));
   });

@@ -17,6 +17,7 @@ import type { Dispatch } from './types.js';
 export function retryInterceptor(
   options: HttpRetryOptions = {},
 ): Dispatcher.DispatcherComposeInterceptor {
+  check('retryInterceptor()', options, ['options', isObject, 'use compose(retryInterceptor())']);
   const policy = clientPolicy(options);
 
   // undici 8 also passes the origin of a dispatcher that has only one.

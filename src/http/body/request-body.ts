@@ -1,4 +1,5 @@
 import { retryLimit } from '../../core/options.js';
+import { check } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
 import type { Exchange } from '../exchange.js';
 import type { OutgoingRequest } from '../request.js';
@@ -70,7 +71,8 @@ export class RequestBody implements Upload {
     if (factory) {
       this.abandon();
       const body = await factory();
-      if (body === undefined || (body === this.#made && isOneShot(body))) {
+      check('the result of body', body, ['a request body', (value) => value !== undefined]);
+      if (body === this.#made && isOneShot(body)) {
         throw new TypeError('undaunted: body must return a fresh body each time it is called');
       }
       this.#made = body;

@@ -37,7 +37,11 @@ const isStore = (value: unknown): boolean =>
  */
 export function createCooldown(options: CooldownOptions = {}): Cooldown {
   checkOptions(options, {
-    store: ['an object with remaining() and hold()', isStore],
+    store: [
+      'an object with remaining() and hold()',
+      isStore,
+      'wrap a Redis client in redisCooldownStore()',
+    ],
     onError: callback,
   });
   return new SharedCooldown(new Holds(options.store, options.onError));
