@@ -4,7 +4,6 @@ import { failure, type Outcome, success } from '../core/outcome.js';
 import { follow } from '../core/signals.js';
 import { now, race } from '../core/time.js';
 import type { RetryInfo } from '../core/types.js';
-import { noop } from '../core/values.js';
 import { RequestBody } from './body/request-body.js';
 import type { Exchange, Reply } from './exchange.js';
 import { patience, spreadHint } from './hints/delay.js';
@@ -31,6 +30,8 @@ export class HttpCall<R> extends Call<R, HttpContext, HttpPolicy> {
   readonly #budget: Budget | undefined;
   #body: RequestBody | undefined;
   #hint: number | undefined;
+  /** The hint in the latest attempt's own outcome, if a timeout overtook that. */
+  #late: Promise<number | undefined> | undefined;
   // These three are made on demand, so that a plain success pays for none of them.
   #request: OutgoingRequest | undefined;
   #safety: Safety | undefined;
@@ -79,11 +80,19 @@ export class HttpCall<R> extends Call<R, HttpContext, HttpPolicy> {
     const headers = edits?.size ? edits : undefined;
     const changed = signal || url || headers || body !== undefined;
     const sending = this.exchange.send(changed ? { url, headers, body, signal } : undefined);
-    // A transport that ignores its signal may answer an attempt that is already over.
     if (signal) {
-      sending.then((late) => signal.aborted && this.exchange.reply(success(late))?.cancel(), noop);
+      this.#late = sending
+        .then(success, failure)
+        .then((outcome) => (signal.aborted ? this.#dropLate(outcome) : undefined));
     }
     return sending;
+  }
+
+  /** An attempt that is already over may yet answer, or fail with the head that it had got. */
+  #dropLate(outcome: Outcome<R>): number | undefined {
+    const reply = this.exchange.reply(outcome);
+    reply?.cancel();
+    return reply && serverHint(reply.headers);
   }
 
   protected accepts(result: R): boolean {
@@ -117,6 +126,7 @@ export class HttpCall<R> extends Call<R, HttpContext, HttpPolicy> {
     if (outcome?.ok === false && this.exchange.isFinal?.(outcome.error)) return 'not-transient';
     if (!this.safety.allowsResend) return 'unsafe-method';
     if (this.#body && !(await this.guard(this.#body.hold()))) return 'body-not-replayable';
+    if (this.timedOut) this.#hint ??= await race(this.#late, this.signal, 0, () => undefined);
     const hint = this.#hint ?? 0;
     if (hint > patience(policy)) return 'retry-after-too-long';
     const hold = pacer.pass?.heldFor(pacer.key) ?? 0;
@@ -133,7 +143,8 @@ export class HttpCall<R> extends Call<R, HttpContext, HttpPolicy> {
 
   protected override async pause(delay: number): Promise<Refusal> {
     const { held, pacer, policy } = this;
-    const unpaid = pacer.pay();
+    const unpaid = pacer.payOrOwe();
+    // If the budget, the cool-down or a change of origin may still end the call, keep the response.
     const mayYetStop = unpaid || pacer.pass || (policy.beforeRetry && this.safety.exposed);
     if (!mayYetStop) {
       const release = async (): Promise<void> => {

@@ -19,6 +19,8 @@ export interface Reply<R = unknown> {
   readonly headers: HeaderReader;
   /** Whether it is certain that no redirect came before it. */
   readonly direct: boolean;
+  /** Where it came from after any redirects, if the client tells. */
+  readonly url?: string | undefined;
   /** The error in which the client wrapped this response because of its status. */
   readonly rejection?: unknown;
   /** The body, if it is still arriving when the client hands the response over. */
@@ -49,8 +51,6 @@ export interface Exchange<R> {
   /** The request's `retry` key. */
   readonly override: RetryOverride | undefined;
   readonly body: unknown;
-  /** Whether the client needs a Node stream where others would take an async iterable. */
-  readonly needsNodeStream?: boolean;
   /** The request as the caller made it. Not called for a plain success. */
   describe(): { method: string; url: string; headers: unknown };
   send(changes: Changes | undefined): Promise<R>;
@@ -59,6 +59,8 @@ export interface Exchange<R> {
   reply(outcome: Outcome<R>): Reply<R> | undefined;
   /** Whether the server provably never got the request that failed with this error. */
   neverSent(error: unknown): boolean;
+  /** Whether the client is to be given a Node stream in place of this one-shot body. */
+  wantsNodeStream?(body: object): boolean;
   /** The client's own way to replay a body that is not in `body`. */
   upload?(limit: number): Upload | undefined;
   /** Knows transient errors that are peculiar to the client. */

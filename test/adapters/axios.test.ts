@@ -1,4 +1,5 @@
 import http from 'node:http';
+import http2 from 'node:http2';
 import { PassThrough } from 'node:stream';
 import axios, { Axios, AxiosError, CanceledError } from 'axios';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -6,7 +7,7 @@ import { attachRetry } from '../../src/axios.js';
 import { wrapGlobalFetch } from '../../src/fetch.js';
 import { retryInfo } from '../../src/index.js';
 import { axiosMinor, failureOf, watched } from '../support/clients.js';
-import { cut, endless, hang, serve } from '../support/server.js';
+import { cut, endless, hang, listen, script, serve } from '../support/server.js';
 import { fakeWaits, until } from '../support/waits.js';
 
 async function setUp(steps, policy = {}, defaults = {}) {
@@ -246,6 +247,15 @@ describe('cancelToken', () => {
     const config = { cancelToken: axios.CancelToken.source().token, signal: controller.signal };
     expect(await failureOf(api.get('/', config))).toBeInstanceOf(CanceledError);
   });
+});
+
+it.runIf(axiosMinor >= 13)('resends a POST that was refused over HTTP/2', async () => {
+  const hits = [];
+  const { url } = await listen(http2.createServer(script([429, 200], hits)));
+  const api = axios.create({ httpVersion: 2, proxy: false });
+  attachRetry(api, { initialDelay: 0 });
+  expect((await api.post(url, 'pay')).status).toBe(200);
+  expect(hits.map(({ body }) => `${body}`)).toEqual(['pay', 'pay']);
 });
 
 describe('defaults.retry', () => {

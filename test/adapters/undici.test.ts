@@ -253,6 +253,18 @@ describe('the handler', () => {
   });
 });
 
+it('does not resume from another file that the redirect interceptor led to', async () => {
+  const file = { body: '0123456789', headers: { etag: '"1"' } };
+  const to = (location) => ({ status: 302, headers: { location } });
+  const download = async (next) => {
+    const { url } = await serve(to('/a'), ranged(file, 4), to(next), ranged(file));
+    const order = [interceptors.redirect({ maxRedirections: 1 }), 'retry'];
+    const { dispatcher } = compose({ resume: true }, new Agent(), order);
+    return (await request(url, { dispatcher })).body.text().catch(() => 'failed');
+  };
+  expect([await download('/a'), await download('/b')]).toEqual([file.body, 'failed']);
+});
+
 describe('over HTTP/2', () => {
   const { NGHTTP2_REFUSED_STREAM, NGHTTP2_INTERNAL_ERROR } = http2.constants;
   const resetStream = (code) => (res) => res.stream.on('error', () => {}).close(code);
@@ -291,6 +303,43 @@ describe('over HTTP/2', () => {
     const body = new Blob(['pay']).stream();
     const outcome = await overH2([refuse, refuse, 200], { method: 'POST', body });
     expect(outcome).toMatchObject({ body: 'body of 200', sent: 3 });
+  });
+
+  it.each([
+    ['an iterable', (chunks) => chunks],
+    ['a web stream', (chunks) => ReadableStream.from(chunks)],
+  ])('an upload from %s that is broken off does not end as if whole', async (_, wrap) => {
+    const bodies = [];
+    let answered = false;
+    let retried;
+    const retry = new Promise((resolve) => {
+      retried = resolve;
+    });
+    const server = http2.createSecureServer(selfSigned()).on('stream', (stream) => {
+      const chunks = [];
+      stream.on('error', () => {}).on('data', (chunk) => chunks.push(chunk));
+      stream.on('end', () => stream.closed || bodies.push(chunks.join('')));
+      if (answered) {
+        stream.on('end', () => stream.respond({ ':status': 200 }, { endStream: true }));
+        return retried();
+      }
+      answered = true;
+      stream.respond({ ':status': 503 });
+      stream.write('busy');
+    });
+    async function* halves() {
+      yield Buffer.from('first ');
+      await retry;
+      yield Buffer.from('second');
+    }
+    const { url } = await listen(
+      server.on('sessionError', () => {}),
+      'https',
+    );
+    const agent = new Agent({ allowH2: true, connect: { rejectUnauthorized: false } });
+    const { dispatcher } = compose({}, agent);
+    const { statusCode } = await request(url, { dispatcher, method: 'PUT', body: wrap(halves()) });
+    expect([statusCode, bodies]).toEqual([200, ['first second']]);
   });
 
   it('a cut download is resumed', async () => {

@@ -1,5 +1,6 @@
 import https from 'node:https';
 import { describe, expect, it, vi } from 'vitest';
+import { createCooldown } from '../../src/index.js';
 import { selfSigned } from '../support/certificate.js';
 import { axiosMinor, clients, failureOf, watched } from '../support/clients.js';
 import {
@@ -220,6 +221,31 @@ describe.each(clients)('$name', (client) => {
       },
     );
 
+    // vitest fails the run on an unhandled rejection, which is the other way for this to go wrong.
+    it('fail a large body that a callback has looked into, and nobody is reading', async () => {
+      const { url } = await serve(endless(200));
+      const controller = new AbortController();
+      const shouldRetry = async ({ response }) => (await response.text()) === '';
+      const init = { signal: controller.signal, stream: true };
+      const response = await client.create({ shouldRetry })(url, init);
+      controller.abort();
+      await letIoRun();
+      expect(await failureOf(response.text())).toBeInstanceOf(Error);
+    });
+
+    it('end a wait that keeps a large response', async () => {
+      const { url, hits } = await serve(endless(503));
+      const controller = new AbortController();
+      const onRetry = vi.fn();
+      const send = client.create({ cooldown: createCooldown(), delay: 60_000, onRetry });
+      const failing = failureOf(send(url, { signal: controller.signal, stream: true }));
+      await until(() => onRetry.mock.calls.length);
+      await letIoRun();
+      controller.abort();
+      expect((await failing).name).toMatch(/AbortError|CanceledError/);
+      await until(() => hits[0].socket.destroyed);
+    });
+
     it.runIf(freesStalledBodies)('free a response that was kept for a callback', async () => {
       const { url, hits } = await serve(stall({ status: 503 }));
       const controller = new AbortController();
@@ -230,6 +256,18 @@ describe.each(clients)('$name', (client) => {
       expect((await failureOf(call)).name).toMatch(/AbortError|CanceledError/);
       await until(() => hits[0].socket.destroyed);
     });
+  });
+
+  it.each([200, 503])('passes on a %i whose reason phrase is not ASCII', async (status) => {
+    const answer = (res) =>
+      res.socket.end(
+        `HTTP/1.1 ${status} Tr\xe8s occup\xe9\r\nconnection: close\r\ncontent-length: 2\r\n\r\nhi`,
+        'latin1',
+      );
+    const { url, hits } = await serve(answer);
+    const response = await client.create({ initialDelay: 0, resume: true })(url);
+    expect([response.status, await response.text()]).toEqual([status, 'hi']);
+    expect(hits).toHaveLength(status === 200 ? 1 : 4);
   });
 
   describe.runIf(client.name !== 'axios over fetch')('discarded responses', () => {

@@ -210,6 +210,11 @@ describe.each(clients)('$name', (client) => {
       expect(late.readableEnded).toBe(false);
     });
 
+    it('must return something', async () => {
+      const error = await failureOf(put([200], undefined, {}, { retry: { body() {} } }));
+      expect(error.message).toMatch(/the result of body takes a request body, got undefined/);
+    });
+
     it('may not return the same stream twice', async () => {
       const same = nodeStream();
       const error = await failureOf(put([503], undefined, {}, { retry: { body: () => same } }));

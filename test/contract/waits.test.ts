@@ -1,7 +1,8 @@
 import { getEventListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
-import { clients, failureOf, watched } from '../support/clients.js';
+import { axiosMinor, clients, failureOf, watched } from '../support/clients.js';
 import { flaky } from '../support/flaky.js';
+import { cut, serve, stall } from '../support/server.js';
 import { fakeWaits, letIoRun, until } from '../support/waits.js';
 
 describe.each(clients)('$name', (client) => {
@@ -15,6 +16,19 @@ describe.each(clients)('$name', (client) => {
     await letIoRun();
     return { call, url, hits, ...seen };
   }
+
+  const busy = { status: 429, headers: { 'retry-after': '90' }, body: 'slow down' };
+
+  // Before 1.12, axios's fetch adapter shows nothing of a response whose body fails.
+  it.runIf(client.name !== 'axios over fetch' || axiosMinor >= 12).each([
+    ['is cut', cut(busy, 4)],
+    ['stalls', stall(busy)],
+  ])('heeds the hint of a response whose body %s', async (_, answer) => {
+    const { url, hits } = await serve(answer, 200);
+    const { options, seen } = watched({ attemptTimeout: 1000, bufferResponse: true });
+    await Promise.allSettled([client.create(options)(url)]);
+    expect([hits.length, seen.reasons]).toEqual([1, ['retry-after-too-long']]);
+  });
 
   const date = 'Tue, 03 Mar 2026 14:05:09 GMT';
 

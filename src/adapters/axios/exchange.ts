@@ -1,19 +1,18 @@
 import type { Outcome } from '../../core/outcome.js';
 import type { Signal } from '../../core/signals.js';
 import { hasMethod } from '../../core/values.js';
-import { isOneShot } from '../../http/body/source.js';
+import { isOneShot, isWebStream } from '../../http/body/source.js';
 import type { Changes, Exchange, Reply } from '../../http/exchange.js';
 import { type HeaderEdits, headerMap } from '../../http/headers.js';
 import { failedBeforeDelivery } from '../../http/network-errors.js';
 import type { RetryOverride } from '../../http/types.js';
 import { isDirect } from './redirects.js';
-import { axiosReply, isCutBody } from './reply.js';
+import { axiosReply, headOf, isCutBody } from './reply.js';
 import { copyConfig, type Transport } from './transport.js';
 import type { AxiosFailure, AxiosHeaders, AxiosResponse, Config } from './types.js';
 
 export class AxiosExchange implements Exchange<AxiosResponse> {
   readonly client = 'axios';
-  readonly needsNodeStream = true;
   readonly signal: Signal | undefined;
   readonly override: RetryOverride | undefined;
   readonly body: unknown;
@@ -21,6 +20,8 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   readonly #config: Config;
   /** Kept apart, because axios-mock-adapter deletes itself from each config that it is given. */
   readonly #adapter: unknown;
+  /** What ended the latest attempt. The fetch adapter puts its request here, not on its own error. */
+  #timeout: AxiosFailure | undefined;
 
   constructor(transport: Transport, config: Config, override: RetryOverride | undefined) {
     this.signal = signalOf(config);
@@ -38,6 +39,7 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   }
 
   send(changes: Changes | undefined): Promise<AxiosResponse> {
+    this.#timeout = undefined;
     const config = this.#config;
     return this.#transport.send(this.#adapter, changes ? this.#changed(changes) : config, config);
   }
@@ -76,7 +78,14 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   reply(outcome: Outcome<AxiosResponse>): Reply<AxiosResponse> | undefined {
     const error = outcome.ok ? undefined : (outcome.error as AxiosFailure | undefined);
     const response = outcome.ok ? outcome.value : error?.response;
-    return response?.status ? axiosReply(response, this.#config, error) : undefined;
+    if (response?.status) return axiosReply(response, this.#config, error);
+    const head = headOf(error?.request ?? this.#timeout?.request);
+    return head && axiosReply(head, this.#config);
+  }
+
+  /** The http adapter takes no async iterables. */
+  wantsNodeStream(body: object): boolean {
+    return !isWebStream(body);
   }
 
   neverSent(error: unknown): boolean {
@@ -88,7 +97,9 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   }
 
   timeoutError(message: string): Error {
-    return this.#transport.timeoutError(message, this.#config);
+    const error = this.#transport.timeoutError(message, this.#config);
+    this.#timeout = error;
+    return error;
   }
 }
 

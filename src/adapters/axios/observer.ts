@@ -1,12 +1,15 @@
 import { isObject } from '../../core/values.js';
-import { webOutlet } from '../../http/body/outlet.js';
 import { type ByteSource, isWebStream, sourceOf } from '../../http/body/source.js';
+import { withBody } from '../../http/body/web-response.js';
 import { sendAttempt } from '../../http/nesting.js';
 
 type Fetch = typeof fetch;
 
 /** What axios's fetch adapter knows of a response and does not pass on. */
 interface Observation {
+  status: number;
+  headers: Headers;
+  url: string;
   redirected: boolean;
   /** axios's wrapper around a body cannot be cancelled while it waits for a chunk. This can. */
   body?: ByteSource;
@@ -34,10 +37,10 @@ export function observedFetch(fetch: Fetch = globalFetch): Fetch {
 
 function observe(request: unknown, response: Response): Response {
   if (!isObject(request)) return response;
-  const observation: Observation = { redirected: response.redirected };
+  const { status, headers, url, redirected } = response;
+  const observation: Observation = { status, headers, url, redirected };
   observations.set(request, observation);
-  const { status } = response;
   if (status < 400 || status > 599 || !isWebStream(response.body)) return response;
   observation.body = sourceOf(response.body);
-  return new Response(webOutlet(observation.body).stream, response);
+  return withBody(response, observation.body);
 }

@@ -25,6 +25,13 @@ export const isCutBody = (error: AxiosFailure | undefined): boolean =>
 const isForStatus = (error: AxiosFailure): boolean =>
   error.cause ? /^Request failed with status/.test(error.message ?? '') : !isCutBody(error);
 
+/** A response that axios left out of its error because the body never ended. Its hints count. */
+export function headOf(request: unknown): AxiosResponse | undefined {
+  const { res } = Object(Object(request)._currentRequest ?? request);
+  const seen = observationOf(request) ?? { status: res?.statusCode, headers: res?.headers };
+  return seen.status ? { status: seen.status, headers: seen.headers, request } : undefined;
+}
+
 /** `error` is the one that carried the response, if any did. */
 export function axiosReply(
   response: AxiosResponse,
@@ -36,6 +43,7 @@ export function axiosReply(
     status,
     headers: headersOf(response),
     direct: isDirect(request, config),
+    url: observationOf(request)?.url ?? Object(request).res?.responseUrl,
     rejection: error && isForStatus(error) ? error : undefined,
   };
   if (isWebStream(data) || isNodeStream(data)) return { ...common, ...streamed(response, data) };

@@ -34,6 +34,8 @@ export class FetchExchange implements Exchange<Response> {
   readonly #input: Input;
   readonly #request: Request | undefined;
   readonly #init: Init | undefined;
+  /** The latest attempt's signal, if it was not the caller's. */
+  #ownSignal: AbortSignal | undefined;
 
   constructor(fetch: Fetch, input: Input, init: Init | undefined) {
     const request = hasMethod<Request>(input, 'clone') ? input : undefined;
@@ -58,6 +60,7 @@ export class FetchExchange implements Exchange<Response> {
   }
 
   send(changes: Changes | undefined): Promise<Response> {
+    this.#ownSignal = changes?.signal;
     const input = changes?.url ?? this.#input;
     const init = changes ? this.#changedInit(changes) : this.#init;
     return Promise.resolve(sendAttempt(input, this.#fetch, input, init));
@@ -95,7 +98,8 @@ export class FetchExchange implements Exchange<Response> {
   }
 
   reply(outcome: Outcome<Response>): Reply<Response> | undefined {
-    return outcome.ok && outcome.value ? fetchReply(outcome.value) : undefined;
+    if (!outcome.ok || !outcome.value) return undefined;
+    return fetchReply(outcome.value, this.#ownSignal ?? this.signal);
   }
 
   /** While redirects are followed, a failed connection may be the second hop's. */

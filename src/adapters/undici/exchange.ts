@@ -106,6 +106,11 @@ export class UndiciExchange implements Exchange<Attempt> {
     };
   }
 
+  /** Over HTTP/2, undici ends any other kind of body as if it were whole when it is broken off. */
+  wantsNodeStream(): boolean {
+    return true;
+  }
+
   get #starts(): number {
     return this.signal.attempt?.starts ?? 0;
   }
@@ -133,6 +138,8 @@ function replyOf(response: Attempt): Reply<Attempt> {
     status: response.status,
     headers: headerReader(headerMap(response.headers)),
     direct: response.starts <= 1,
+    // The redirect interceptor lists every hop, the last included.
+    url: Object(response.context).history?.at?.(-1)?.toString(),
     stream: response.socket ? undefined : { take: () => body.take(), replace },
     copy: () => (response.socket ? undefined : body.copy()),
     cancel: () => body.take().close(),

@@ -3,6 +3,7 @@ import { noop } from '../../core/values.js';
 import type { Reply } from '../exchange.js';
 import { headerDate } from '../hints/dates.js';
 import type { HeaderReader } from '../types.js';
+import { parseUrl } from '../url.js';
 import type { ByteSource } from './source.js';
 
 /** Offsets as in `Content-Range`: from 0, and `last` is inclusive. NaN is unknown. */
@@ -35,6 +36,17 @@ function strongValidator(headers: HeaderReader): string | undefined {
   if (etag !== null) return /^"[^"]*"$/.test(etag) ? 'etag' : undefined;
   const modified = headerDate(headers.get('last-modified')) ?? Infinity;
   return (headerDate(headers.get('date')) ?? 0) - modified >= 1000 ? 'last-modified' : undefined;
+}
+
+/** An ETag this long is a hash or a timestamp, which another file is unlikely to share. */
+const DISTINCTIVE_ETAG = /^".{16,}"$/;
+
+/** A validator speaks for one resource, and a redirect may lead to another the second time. */
+function isSameResource(first: Reply, next: Reply): boolean {
+  if ((first.direct && next.direct) || first.url === next.url) return true;
+  // File hosts redirect to a URL that is signed afresh each time, on any of their servers.
+  const [path, nextPath] = [first, next].map(({ url }) => parseUrl(url ?? '')?.pathname);
+  return path === nextPath && DISTINCTIVE_ETAG.test(first.headers.get('etag') ?? '');
 }
 
 /** A response body that, when it is cut, asks for the rest and goes on. */
@@ -88,9 +100,8 @@ export class Download implements ByteSource {
     const same = (name: string): boolean =>
       reply.headers.get(name) === this.#first.headers.get(name);
     if (!this.#delivered) return reply.status === this.#first.status && IDENTITY.every(same);
-    if (reply.status !== 206 || isEncoded(reply.headers) || !same(this.#validator as string)) {
-      return false;
-    }
+    if (reply.status !== 206 || isEncoded(reply.headers)) return false;
+    if (!same(this.#validator as string) || !isSameResource(this.#first, reply)) return false;
     const { first, last, total } = spanOf(reply);
     const known = this.#span;
     const expectedLast = Number.isNaN(known.last) ? total - 1 : known.last;

@@ -18,9 +18,9 @@ type ReadableClass = new (options: object) => Readable;
 
 /** An outlet of the same kind as `original`, since clients differ in the kinds they take. */
 export function outletLike(original: object, source: ByteSource, preferNode = false): Outlet {
-  if (isWebStream(original)) return webOutlet(source);
   const Readable = (preferNode || isNodeStream(original)) && findReadable(original);
-  return Readable ? nodeOutlet(Readable, source) : iterableOutlet(source);
+  if (Readable) return nodeOutlet(Readable, source);
+  return isWebStream(original) ? webOutlet(source) : iterableOutlet(source);
 }
 
 export function webOutlet(source: ByteSource): Outlet<ReadableStream<Uint8Array>> {

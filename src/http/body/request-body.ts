@@ -90,7 +90,7 @@ export class RequestBody implements Upload {
     this.#value = body;
     if (isLegacyForm(body)) this.#unlabelled = body;
     if (isOneShot(body)) {
-      this.#upload = new StreamUpload(body, limit, this.#exchange.needsNodeStream);
+      this.#upload = new StreamUpload(body, limit, this.#exchange.wantsNodeStream?.(body));
     } else if (isFormData(body) && this.#request.idempotencyKey) {
       this.#boundary ??= `undaunted-${uuid()}`;
       const form = encodeForm(body, this.#boundary);

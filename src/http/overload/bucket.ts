@@ -20,6 +20,9 @@ const CALM_MS = 1000;
 /** How much faster tokens come for a few callers, who cannot be turned away instead. */
 const FEW_CALLERS_SPEED = 4;
 
+/** How long endless retries wait for a token that only other traffic can bring. */
+const NO_REFILL_PATIENCE_MS = 60_000;
+
 /** A retry that waits for a token. */
 export interface Parked {
   readonly retriesLeft: number;
@@ -28,7 +31,12 @@ export interface Parked {
   readonly cancelTimer: () => void;
 }
 
-/** The retry tokens of one key, and the retries that wait for them. */
+/**
+ * The retry tokens of one key, and the retries that wait for them. It has three moods:
+ * - Normal: a recovery repays its tokens, and lost calls send the overdue retries home.
+ * - Swamped, while on probation: most requests fail, so recoveries repay nothing.
+ * - Few callers: tokens come faster, and nobody is sent home.
+ */
 export class Bucket implements KeyState {
   readonly #burst: number;
   readonly #perSecond: number;
@@ -124,11 +132,12 @@ export class Bucket implements KeyState {
 
   /** `patience` is the time that is left of the call's backoff schedule. */
   park(retriesLeft: number, spent: number, patience: number, wake: Parked['wake']): Parked {
+    const stranded = patience === Infinity && !this.#perSecond;
     const parked: Parked = {
       retriesLeft,
       order: this.#parkings++,
       wake,
-      cancelTimer: after(patience, () => {
+      cancelTimer: after(stranded ? NO_REFILL_PATIENCE_MS : patience, () => {
         // Calls that have spent tokens stay, since they bring the evidence.
         const hopeless = !spent && this.#swamped && this.#failing > MOST;
         // With no refill, evidence may never come.

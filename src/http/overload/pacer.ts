@@ -45,7 +45,7 @@ export class Pacer {
   }
 
   /** Takes a token for the retry if it needs one. Returns the account to park in if none is left. */
-  pay(): Account | undefined {
+  payOrOwe(): Account | undefined {
     if (!this.#budget || !this.#payable) return undefined;
     if (this.#account?.key !== this.key) {
       this.#closeAccount(false);

@@ -196,6 +196,13 @@ describe('a parked retry', () => {
     ]);
   });
 
+  it('gives up after a minute if tokens do not grow and the schedule has no end', async () => {
+    const budget = { burst: 1, perSecond: 0 };
+    const { crowd } = rig(dead, { budget, delay: 0, maxRetries: Infinity });
+    const [ended] = await finish(crowd(1));
+    expect([ended.reason, Math.round(ended.took / 1000)]).toEqual(['budget', 60]);
+  });
+
   it('is not stranded by probes that hang', async () => {
     const { crowd } = rig((sent) =>
       sent.call < 100 ? swallowsRetries(sent) : failsFirst(1)(sent),
