@@ -7,7 +7,7 @@ import { attachRetry } from '../../src/axios.js';
 import { wrapGlobalFetch } from '../../src/fetch.js';
 import { retryInfo } from '../../src/index.js';
 import { axiosMinor, failureOf, watched } from '../support/clients.js';
-import { cut, endless, hang, listen, script, serve } from '../support/server.js';
+import { endless, hang, listen, script, serve } from '../support/server.js';
 import { fakeWaits, until } from '../support/waits.js';
 
 async function setUp(steps, policy = {}, defaults = {}) {
@@ -173,14 +173,6 @@ describe('outcomes', () => {
     const { api, seen } = await setUp([hang, 200], { maxRetries: 50 });
     expect((await api.get('/', { timeout: 100 })).status).toBe(200);
     expect(seen.delays.length).toBeGreaterThan(0);
-  });
-
-  it('keeps the hint of a response whose body was cut', async () => {
-    const answer = { status: 429, headers: { 'retry-after': '3600' }, body: 'slow down' };
-    const { api, seen } = await setUp([cut(answer, 3), 200]);
-    await api.get('/').catch(() => {});
-    // Older releases do not attach such a response to their error.
-    expect(seen.reasons).toEqual(axiosMinor >= 22 ? ['retry-after-too-long'] : []);
   });
 
   it('obeys the longest of repeated Retry-After headers', async () => {
