@@ -13,7 +13,7 @@ import { hasMethod, isObject } from '../core/values.js';
 import { type Cooldown, JOIN } from './overload/pass.js';
 import type { HttpPolicy, HttpRetryOptions, RetryOverride } from './types.js';
 
-const flag: Rule = ['true or false', (value) => typeof value === 'boolean'];
+const flag = ['true or false', (value: unknown) => typeof value === 'boolean'] as const;
 
 const listOf = (what: string, accepts: (item: unknown) => boolean): Rule => [
   `a list of ${what}`,
@@ -37,7 +37,7 @@ export const CLIENT_RULES: Rules = {
   statuses: either(listOf('status codes', isStatus), callback),
   methods: listOf('method names', isMethod),
   idempotent: flag,
-  idempotencyKey: [flag[0], flag[1], 'send a key of your own as an Idempotency-Key header'],
+  idempotencyKey: [...flag, 'send a key of your own as an Idempotency-Key header'],
   maxRetryAfter: orInfinity(atLeast(0)),
   beforeRetry: callback,
   body: perRequestOnly,

@@ -7,7 +7,7 @@ import { attachRetry } from '../../src/axios.js';
 import { wrapGlobalFetch } from '../../src/fetch.js';
 import { retryInfo } from '../../src/index.js';
 import { axiosMinor, failureOf, watched } from '../support/clients.js';
-import { endless, hang, listen, script, serve } from '../support/server.js';
+import { cut, endless, hang, listen, script, serve } from '../support/server.js';
 import { fakeWaits, until } from '../support/waits.js';
 
 async function setUp(steps, policy = {}, defaults = {}) {
@@ -173,6 +173,13 @@ describe('outcomes', () => {
     const { api, seen } = await setUp([hang, 200], { maxRetries: 50 });
     expect((await api.get('/', { timeout: 100 })).status).toBe(200);
     expect(seen.delays.length).toBeGreaterThan(0);
+  });
+
+  it('keeps the hint of a response whose body was cut', async () => {
+    const answer = { status: 429, headers: { 'retry-after': '3600' }, body: 'slow down' };
+    const { api, seen } = await setUp([cut(answer, 3), 200]);
+    await failureOf(api.get('/'));
+    expect(seen.reasons).toEqual(['retry-after-too-long']);
   });
 
   it('obeys the longest of repeated Retry-After headers', async () => {

@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { retryInfo } from '../../src/index.js';
-import { axiosMinor, clients, failureOf, watched } from '../support/clients.js';
+import { clients, failureOf, showsResponse, watched } from '../support/clients.js';
 import { ranged } from '../support/files.js';
 import { cut, reset, serve, stall } from '../support/server.js';
 import { fakeWaits, letIoRun, until } from '../support/waits.js';
@@ -173,31 +173,30 @@ describe.each(clients)('$name', (client) => {
       expect(error).toBeInstanceOf(Error);
     });
 
-    describe.runIf(
-      client.adapter === 'fetch' ||
-        client.name === 'axios over http' ||
-        (client.adapter === 'axios' && axiosMinor >= 12),
-    )('behind a redirect', () => {
-      const to = (location) => ({ status: 302, headers: { location } });
-      const hashed = { body, headers: { etag: '"9e107d9d372bb6826bd81d3542a419d6"' } };
-      const through = (from, next, served) =>
-        download([to(from), ranged(served, 4), to(next), ranged(served)], resume);
+    describe.runIf(client.adapter !== 'undici' && showsResponse(client))(
+      'behind a redirect',
+      () => {
+        const to = (location) => ({ status: 302, headers: { location } });
+        const hashed = { body, headers: { etag: '"9e107d9d372bb6826bd81d3542a419d6"' } };
+        const through = (from, next, served) =>
+          download([to(from), ranged(served, 4), to(next), ranged(served)], resume);
 
-      it.each([
-        ['/a', '/a', file],
-        ['/a?signature=1', '/a?signature=2', hashed],
-      ])('continues %s from %s', async (from, next, served) => {
-        expect(await through(from, next, served)).toMatchObject({ text: body, error: undefined });
-      });
+        it.each([
+          ['/a', '/a', file],
+          ['/a?signature=1', '/a?signature=2', hashed],
+        ])('continues %s from %s', async (from, next, served) => {
+          expect(await through(from, next, served)).toMatchObject({ text: body, error: undefined });
+        });
 
-      it.each([
-        ['/a', '/b', hashed],
-        ['/file?id=a', '/file?id=b', file],
-      ])('never joins %s to %s, whatever the validator', async (from, next, served) => {
-        const outcome = await through(from, next, served);
-        expect(outcome).toMatchObject({ text: '0123', error: expect.any(Error), sent: 4 });
-      });
-    });
+        it.each([
+          ['/a', '/b', hashed],
+          ['/file?id=a', '/file?id=b', file],
+        ])('never joins %s to %s, whatever the validator', async (from, next, served) => {
+          const outcome = await through(from, next, served);
+          expect(outcome).toMatchObject({ text: '0123', error: expect.any(Error), sent: 4 });
+        });
+      },
+    );
 
     it('never continues decoded content', async () => {
       const zipped = gzipSync(randomBytes(50_000));

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { axiosMinor, clients, failureOf, watched } from '../support/clients.js';
+import { axiosMinor, clients, failureOf, showsResponse, watched } from '../support/clients.js';
 import { closedPort, cut, reset, serve } from '../support/server.js';
 
 const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$/;
@@ -14,8 +14,7 @@ describe.each(clients)('$name', (client) => {
     return { response, status: response?.status, hits, sent: hits.length, keys, ...seen };
   }
   const unsafe = { sent: 1, reasons: ['unsafe-method'] };
-  // Before 1.12, axios's fetch adapter cannot be asked about redirects.
-  const seesRedirects = client.name !== 'axios over fetch' || axiosMinor >= 12;
+  const seesRedirects = showsResponse(client);
 
   describe('a write that may have been applied', () => {
     it.each(['POST', 'PATCH'])('is not resent after a 503: %s', async (method) => {

@@ -2,7 +2,7 @@ import https from 'node:https';
 import { describe, expect, it, vi } from 'vitest';
 import { createCooldown } from '../../src/index.js';
 import { selfSigned } from '../support/certificate.js';
-import { axiosMinor, clients, failureOf, watched } from '../support/clients.js';
+import { clients, failureOf, showsResponse, watched } from '../support/clients.js';
 import {
   closedPort,
   endless,
@@ -18,8 +18,7 @@ import { fakeWaits, letIoRun, until } from '../support/waits.js';
 const fingerprint = (error) => [error.constructor, error.message, error.code, error.cause?.code];
 
 describe.each(clients)('$name', (client) => {
-  // Before 1.12, axios's fetch adapter offers no way to.
-  const freesStalledBodies = client.name !== 'axios over fetch' || axiosMinor >= 12;
+  const freesStalledBodies = showsResponse(client);
 
   function expectTimeout(thrown) {
     // fetch wraps whatever its dispatcher fails with.

@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
-import { axiosMinor, clients, failureOf, watched } from '../support/clients.js';
+import { clients, failureOf, showsResponse, watched } from '../support/clients.js';
 import { flaky } from '../support/flaky.js';
 import { cut, serve, stall } from '../support/server.js';
 import { fakeWaits, letIoRun, until } from '../support/waits.js';
@@ -19,8 +19,7 @@ describe.each(clients)('$name', (client) => {
 
   const busy = { status: 429, headers: { 'retry-after': '90' }, body: 'slow down' };
 
-  // Before 1.12, axios's fetch adapter shows nothing of a response whose body fails.
-  it.runIf(client.name !== 'axios over fetch' || axiosMinor >= 12).each([
+  it.runIf(showsResponse(client)).each([
     ['is cut', cut(busy, 4)],
     ['stalls', stall(busy)],
   ])('heeds the hint of a response whose body %s', async (_, answer) => {

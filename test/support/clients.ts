@@ -146,6 +146,10 @@ const fetchOverUndici = (name: string, fetch): Client => ({
 /** axios gained its fetch adapter in 1.7. */
 export const axiosMinor = Number(axios.VERSION.split('.')[1]);
 
+/** Before 1.12, axios's fetch adapter hides its response: the redirects, the head and the body. */
+export const showsResponse = (client: Client) =>
+  client.name !== 'axios over fetch' || axiosMinor >= 12;
+
 /** Every way to use the package. Each passes the contract suite. */
 export const clients: Client[] = [
   axiosClient('http'),

@@ -16,7 +16,7 @@ interface Readable extends NodeStream {
 
 type ReadableClass = new (options: object) => Readable;
 
-/** An outlet of the same kind as `original`, since clients differ in the kinds they take. */
+/** Clients differ in what they take: a Node stream if preferred, or else `original`'s own kind. */
 export function outletLike(original: object, source: ByteSource, preferNode = false): Outlet {
   const Readable = (preferNode || isNodeStream(original)) && findReadable(original);
   if (Readable) return nodeOutlet(Readable, source);
