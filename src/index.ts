@@ -3,12 +3,12 @@ export type { Attempt, ErrorClass, RetryContext, RetryOptions } from './core/ret
 export { retry } from './core/retry.js';
 export { backoff } from './core/schedule.js';
 export type { BackoffOptions, Context, Jitter, Reason, RetryInfo } from './core/types.js';
+export type { CooldownStore } from './guards/store.js';
 export { parseRetryAfter } from './http/hints/retry-after.js';
 export type { CooldownOptions } from './http/overload/cooldown.js';
 export { createCooldown } from './http/overload/cooldown.js';
 export { CooldownError } from './http/overload/cooldown-error.js';
 export type { Cooldown } from './http/overload/pass.js';
-export type { CooldownStore } from './http/overload/store.js';
 export type {
   BudgetOptions,
   HeaderReader,

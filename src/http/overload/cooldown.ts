@@ -1,6 +1,7 @@
 import { now } from '../../core/time.js';
 import { callback, checkOptions } from '../../core/validate.js';
 import { hasMethod } from '../../core/values.js';
+import { type CooldownStore, LONGEST_HOLD_MS } from '../../guards/store.js';
 import { serverHint, serverTime } from '../hints/hint.js';
 import { quotaWait } from '../hints/quota.js';
 import type { HeaderReader } from '../types.js';
@@ -8,7 +9,6 @@ import { CooldownError } from './cooldown-error.js';
 import type { Gate, Result, Waiter } from './gate.js';
 import { Holds } from './holds.js';
 import type { Cooldown, Pass } from './pass.js';
-import { type CooldownStore, LONGEST_HOLD_MS } from './store.js';
 
 /** Answers to one burst arrive spread out, and each lengthens the hold a little. */
 const PATIENCE_SLACK = 1.1;

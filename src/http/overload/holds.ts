@@ -1,8 +1,8 @@
 import { race } from '../../core/time.js';
 import { isObject, quietly } from '../../core/values.js';
+import { type CooldownStore, LONGEST_HOLD_MS } from '../../guards/store.js';
 import { Gate } from './gate.js';
 import { Keyed } from './keyed.js';
-import { type CooldownStore, LONGEST_HOLD_MS } from './store.js';
 
 const STORE_WAIT_MS = 250;
 

@@ -1,6 +1,6 @@
 // What goes to Redis. docs/fleets.md describes it; any change to it needs a new version.
 import { createHash } from 'node:crypto';
-import { LONGEST_HOLD_MS } from '../../http/overload/store.js';
+import { LONGEST_HOLD_MS } from '../../guards/store.js';
 
 const VERSION = 'v1';
 

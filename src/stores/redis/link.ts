@@ -1,6 +1,6 @@
 import { now, race } from '../../core/time.js';
 import { noop } from '../../core/values.js';
-import { LONGEST_HOLD_MS } from '../../http/overload/store.js';
+import { LONGEST_HOLD_MS } from '../../guards/store.js';
 import type { Connection, Driver } from './connection.js';
 import { HOLD_SCRIPT, LOOK_SCRIPT, type Names, parseMessage } from './format.js';
 

@@ -1,7 +1,7 @@
 import { now, race } from '../../core/time.js';
 import { atLeast, callback, check, checkOptions, type Rule } from '../../core/validate.js';
 import { noop, quietly } from '../../core/values.js';
-import { type CooldownStore, LONGEST_HOLD_MS } from '../../http/overload/store.js';
+import { type CooldownStore, LONGEST_HOLD_MS } from '../../guards/store.js';
 import type { Driver } from './connection.js';
 import { driverFor } from './driver.js';
 import { hashOf, namesFor } from './format.js';
