@@ -1,9 +1,9 @@
 import type {} from 'axios';
-import type { RetryOverride } from './http/types.js';
+import type { RetryOverride } from './client/types.js';
 
 export { attachRetry } from './adapters/axios/attach.js';
 export type { AxiosLike } from './adapters/axios/types.js';
-export type { HttpRetryOptions, RetryOverride } from './http/types.js';
+export type { HttpRetryOptions, RetryOverride } from './client/types.js';
 
 declare module 'axios' {
   interface AxiosRequestConfig {

@@ -1,5 +1,4 @@
-export type { GlobalRetryOptions } from './adapters/fetch/global.js';
-export { wrapGlobalFetch } from './adapters/fetch/global.js';
-export type { FetchLike, RetryInit, RetryingFetch } from './adapters/fetch/wrap.js';
-export { wrapFetch } from './adapters/fetch/wrap.js';
-export type { HttpRetryOptions, RetryOverride } from './http/types.js';
+export type { GlobalRetryOptions } from './adapters/fetch/full.js';
+export { wrapFetch, wrapGlobalFetch } from './adapters/fetch/full.js';
+export type { FetchLike, RetryInit, RetryingFetch } from './adapters/fetch/types.js';
+export type { HttpRetryOptions, RetryOverride } from './client/types.js';

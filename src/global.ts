@@ -1,5 +1,5 @@
 // Types only: `import 'undaunted/global'` allows the retry key on the global fetch.
-import type { RetryOverride } from './http/types.js';
+import type { RetryOverride } from './client/types.js';
 
 declare global {
   interface RequestInit {

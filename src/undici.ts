@@ -1,7 +1,7 @@
-import type { RetryOverride } from './http/types.js';
+import type { RetryOverride } from './client/types.js';
 
 export { retryInterceptor } from './adapters/undici/interceptor.js';
-export type { HttpRetryOptions, RetryOverride } from './http/types.js';
+export type { HttpRetryOptions, RetryOverride } from './client/types.js';
 
 declare module 'undici' {
   namespace Dispatcher {

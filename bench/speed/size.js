@@ -7,9 +7,10 @@ const ours = (name, entry) => `export { ${name} } from '../../dist/esm/${entry}.
 const peer = (name) => `export { default } from '${name}';`;
 
 const BUNDLES = [
-  ['retry', ours('retry', 'index'), 2500],
+  ['retry', ours('retry', 'index'), 3800],
   ['p-retry', peer('p-retry')],
-  ['wrapFetch', ours('wrapFetch', 'fetch'), 8000],
+  ['wrapFetch from undaunted/lite', ours('wrapFetch', 'lite'), 8000],
+  ['wrapFetch', ours('wrapFetch', 'fetch'), 17_000],
   ['wrapFetch and createCooldown', ours('wrapFetch', 'fetch') + ours('createCooldown', 'index')],
   ['attachRetry', ours('attachRetry', 'axios')],
   ['fetch-retry', peer('fetch-retry')],

@@ -1,34 +1,37 @@
+import type { Attempt } from './attempt.js';
 import { builtin } from './builtin.js';
+import { type Call, contextOf } from './call.js';
+import { shared } from './shared.js';
+import { quietly } from './values.js';
 
-interface Channel {
+export interface Channel {
   readonly hasSubscribers: boolean;
   publish(message: object): void;
 }
 
-type Channels = Record<'retry' | 'give-up', Channel | undefined>;
+export type Subscriber = (event: string, message: object) => unknown;
 
-let opened: Channels | undefined;
+/** Those who hear every event on any runtime, as `logRetries` does. */
+export const subscribers = shared('subscribers', new Set<Subscriber>());
 
-/** Our `diagnostics_channel`s, if the runtime has them. */
-export function channels(): Channels {
-  if (!opened) {
-    const host = builtin<{ channel(name: string): Channel }>('node:diagnostics_channel');
-    opened = {
-      retry: host?.channel('undaunted:retry'),
-      'give-up': host?.channel('undaunted:give-up'),
-    };
-  }
-  return opened;
+/** Sends a message on `undaunted:<event>`. It is built only if someone is listening. */
+export function publish(event: string, build: () => object): void {
+  const host = builtin<{ channel(name: string): Channel }>('node:diagnostics_channel');
+  const channel = host?.channel(`undaunted:${event}`);
+  if (!channel?.hasSubscribers && !subscribers.size) return;
+  const message = build();
+  channel?.publish(message);
+  for (const subscriber of subscribers) quietly(() => subscriber(event, message));
 }
 
-export const hasAudience = (): boolean | undefined =>
-  channels().retry?.hasSubscribers || channels()['give-up']?.hasSubscribers;
-
-/** Name and code only: messages and other properties can hold URLs, headers and bodies. */
-export function describeError(error: unknown): { errorName?: string; errorCode?: string } {
-  const { name, code, cause } = Object(error);
+/** What a message says of any attempt. An error's own message is left out: it can hold secrets. */
+export function summarize(call: Call, attempt: Attempt): object {
+  const context = contextOf<object>(call, attempt);
+  const { name, code, cause } = Object(context.error);
   const errorCode = code ?? cause?.code;
   return {
+    attempt: context.attempt,
+    elapsed: context.elapsed,
     ...(typeof name === 'string' && { errorName: name }),
     ...(typeof errorCode === 'string' && { errorCode }),
   };

@@ -1,3 +1,5 @@
+import type { Attempt } from './attempt.js';
+import type { Call, Stop } from './call.js';
 import { shared } from './shared.js';
 import type { RetryInfo } from './types.js';
 import { isObject } from './values.js';
@@ -12,6 +14,21 @@ export function retryInfo(responseOrError: unknown): RetryInfo | undefined {
   return records.get(responseOrError as object);
 }
 
-export function recordInfo(subject: unknown, info: RetryInfo): void {
-  if (isObject(subject)) records.set(subject, info);
+/** Files the call's story under each of `subjects`. */
+export function recordInfo(call: Call, attempt: Attempt, reason: Stop, subjects: unknown[]): void {
+  const { attempts, waited, history } = call;
+  const { hint: retryAfter } = attempt;
+  const info = {
+    attempts,
+    waited,
+    ...(reason && { reason }),
+    ...(retryAfter !== undefined && { retryAfter }),
+  };
+  // Not enumerable, so that errors stay out of JSON and of comparisons.
+  Object.defineProperty(info, 'history', { value: [...history] });
+  for (const subject of subjects) {
+    // An abort reason may be shared by many calls, so it cannot speak for this one.
+    if (isObject(subject) && subject !== call.signal?.reason)
+      records.set(subject, info as RetryInfo);
+  }
 }

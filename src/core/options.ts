@@ -1,10 +1,13 @@
 import type { BackoffOptions } from './types.js';
 import {
+  type Advisor,
   atLeast,
   callback,
   checkOptions,
   either,
+  flag,
   orInfinity,
+  positive,
   type Rule,
   type Rules,
   show,
@@ -17,8 +20,6 @@ const count = (min: number): Rule =>
     `a whole number >= ${min}`,
     (value) => Number.isInteger(value) && (value as number) >= min,
   ]);
-
-const timeout: Rule = ['a number > 0', (value) => typeof value === 'number' && value > 0];
 
 const JITTER_MODES: unknown[] = [false, 'full', 'equal', 'decorrelated'];
 
@@ -33,11 +34,18 @@ export const COMMON_RULES: Rules = {
   ]),
   maxDelay: orInfinity(atLeast(0)),
   delay: either(atLeast(0), callback),
-  attemptTimeout: timeout,
-  totalTimeout: timeout,
+  attemptTimeout: positive,
+  totalTimeout: positive,
   shouldRetry: callback,
   onRetry: callback,
   onGiveUp: callback,
+  unref: flag,
+};
+
+/** The options that tell a limiter about one call. */
+export const QUEUE_RULES: Rules = {
+  cost: atLeast(0),
+  priority: ['a finite number', Number.isFinite],
 };
 
 export const COMMON_RENAMES = {
@@ -51,12 +59,8 @@ export const COMMON_RENAMES = {
   onFailedAttempt: 'onRetry',
 };
 
-export function checkPolicy(
-  options: Limit,
-  rules: Rules,
-  renames: Record<string, string> = COMMON_RENAMES,
-): void {
-  checkOptions(options, rules, renames);
+export function checkPolicy(options: Limit, rules: Rules, advise?: Advisor): void {
+  checkOptions(options, rules, advise);
   if (options.maxRetries !== undefined && options.maxAttempts !== undefined) {
     throw new TypeError('undaunted: use maxRetries or maxAttempts, not both');
   }

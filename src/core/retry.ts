@@ -1,14 +1,18 @@
-import { Call, type Verdict } from './call.js';
-import { COMMON_RULES, checkPolicy } from './options.js';
-import type { Outcome } from './outcome.js';
+import type { Attempt, Outcome } from './attempt.js';
+import { type Call, newCall, type Steps } from './call.js';
+import { publish, summarize } from './diagnostics.js';
+import { guardsOf, type Plugin, pluginRules } from './guard.js';
+import { loop } from './loop.js';
+import { COMMON_RENAMES, COMMON_RULES, checkPolicy, QUEUE_RULES } from './options.js';
+import { runAttempt } from './send.js';
 import { follow } from './signals.js';
-import { race } from './time.js';
-import type { CommonOptions, Context } from './types.js';
-import { callback, check, type Rules } from './validate.js';
+import { now, race } from './time.js';
+import type { CommonOptions, Context, QueueOptions } from './types.js';
+import { callback, check, type Rules, renamed } from './validate.js';
 import { hasMethod, isFunction, noop } from './values.js';
 
 /** What the operation is told about the attempt it is making. */
-export interface Attempt {
+export interface OperationAttempt {
   /** The attempt's number, from 1. */
   readonly attempt: number;
   /** Aborts with the caller's signal and with either timeout. */
@@ -23,7 +27,7 @@ export interface RetryContext<T = unknown> extends Context {
 
 export type ErrorClass = abstract new (...args: never[]) => unknown;
 
-export interface RetryOptions<T = unknown> extends CommonOptions<RetryContext<T>> {
+export interface RetryOptions<T = unknown> extends CommonOptions<RetryContext<T>>, QueueOptions {
   /**
    * Ends the call at once, with the signal's reason.
    * @default none
@@ -34,9 +38,19 @@ export interface RetryOptions<T = unknown> extends CommonOptions<RetryContext<T>
    * @default anything thrown
    */
   retryOn?: ErrorClass | readonly ErrorClass[] | undefined;
+  /**
+   * From `createBreaker()`: fails calls at once while nearly all attempts fail.
+   * @default none
+   */
+  breaker?: Plugin<'breaker'> | false | undefined;
+  /**
+   * From `createLimiter()`: queues attempts to keep them under a limit.
+   * @default none
+   */
+  limiter?: Plugin<'limiter'> | false | undefined;
 }
 
-type Operation<T> = (attempt: Attempt) => T | PromiseLike<T>;
+type Operation<T> = (attempt: OperationAttempt) => T | PromiseLike<T>;
 
 /** A plain `function` counts only if it extends Error: a predicate would match nothing, silently. */
 function isClass(value: unknown): boolean {
@@ -44,8 +58,13 @@ function isClass(value: unknown): boolean {
   return !!prototype && (!prototype.writable || 'message' in Object(prototype.value));
 }
 
+/** The options that hold guards, in the order that they are asked. */
+const GUARDS = ['breaker', 'limiter'];
+
 const RULES: Rules = {
   ...COMMON_RULES,
+  ...QUEUE_RULES,
+  ...pluginRules(GUARDS),
   signal: ['an AbortSignal', (value) => hasMethod<AbortSignal>(value, 'addEventListener')],
   retryOn: [
     'an error class or a list of them',
@@ -53,6 +72,8 @@ const RULES: Rules = {
     'give a predicate to shouldRetry',
   ],
 };
+
+const ADVICE = renamed(COMMON_RENAMES);
 
 /**
  * Calls `operation` until it succeeds or a limit is reached, then returns its result or rethrows
@@ -62,15 +83,52 @@ const RULES: Rules = {
 export function retry<T>(operation: Operation<T>, options: RetryOptions<T> = {}): Promise<T> {
   try {
     check('retry()', operation, callback);
-    checkPolicy(options, RULES);
+    checkPolicy(options, RULES, ADVICE);
   } catch (error) {
     return Promise.reject(error);
   }
-  return new OperationCall(operation, options).run();
+  const began = now();
+  if (!isPlain(options)) return loop(operationCall(operation, options, began));
+
+  // A first success needs no decision, so the loop starts only at the first failure.
+  const first = invoke(operation, 1, options.signal);
+  return first.then(undefined, async () => {
+    const call = operationCall(operation, options, began);
+    const attempt = STEPS.create(call) as Attempt<T>;
+    await runAttempt(call, attempt, () => first, began);
+    return loop(call, attempt);
+  });
 }
 
-/** An attempt that nothing can abort. */
-class EndlessAttempt implements Attempt {
+/** Whether nothing has a say in a first attempt that succeeds. */
+const isPlain = (options: RetryOptions<never>): boolean =>
+  !(
+    options.shouldRetry ||
+    options.attemptTimeout ||
+    options.totalTimeout ||
+    options.breaker ||
+    options.limiter ||
+    options.signal?.aborted
+  );
+
+interface OperationCall<T = unknown> extends Call<Attempt<T>> {
+  readonly policy: RetryOptions<never>;
+  readonly operation: Operation<T>;
+}
+
+function operationCall<T>(
+  operation: Operation<T>,
+  options: RetryOptions<never>,
+  began: number,
+): OperationCall<T> {
+  const call = { ...newCall(STEPS, options, options.signal, began), operation } as OperationCall<T>;
+  const guards = guardsOf(options, GUARDS);
+  call.guards = guards[0]?.admission(guards, call);
+  return call;
+}
+
+/** The argument of an operation that nothing can abort. */
+class Unabortable implements OperationAttempt {
   readonly attempt: number;
   #signal: AbortSignal | undefined;
 
@@ -85,45 +143,45 @@ class EndlessAttempt implements Attempt {
   }
 }
 
-class OperationCall<T> extends Call<T, RetryContext<T>, RetryOptions<T>> {
-  readonly #operation: Operation<T>;
-
-  constructor(operation: Operation<T>, options: RetryOptions<T>) {
-    super(options, options.signal);
-    this.#operation = operation;
-  }
-
-  protected send(timed: AbortSignal | undefined): T | PromiseLike<T> {
-    const operation = this.#operation;
-    const attempt = this.attempts;
-    const signal = timed ?? this.policy.signal;
-    const work = operation(signal ? { attempt, signal } : new EndlessAttempt(attempt));
-    // Unlike an HTTP client, an operation may ignore its signal.
-    return signal && !timed ? race(work, signal, Infinity, noop as () => T) : work;
-  }
-
-  protected accepts(): boolean {
-    return true;
-  }
-
-  protected assess(outcome: Outcome<T>): Verdict {
-    if (outcome.ok) return { failed: false, transient: false };
-    const { retryOn } = this.policy;
-    const listed = !retryOn || [retryOn].flat().some((type) => outcome.error instanceof type);
-    return { failed: true, transient: listed || this.timedOut };
-  }
-
-  protected details(): object {
-    const outcome = this.outcome as Outcome<T>;
-    return outcome.ok ? { result: outcome.value } : { error: outcome.error };
-  }
-
-  protected summary(): object {
-    return { client: 'retry' };
-  }
-
-  protected finish(): void {
-    // The result may still be using the attempt's signal, as a response does for its body.
-    if (this.signal && this.controller && this.outcome?.ok) follow(this.signal, this.controller);
+/** Unlike an HTTP client, an operation may ignore its signal, so we watch that too. */
+function invoke<T>(operation: Operation<T>, attempt: number, signal?: AbortSignal): Promise<T> {
+  try {
+    return signal
+      ? race(operation({ attempt, signal }), signal, Infinity, noop as () => T)
+      : Promise.resolve(operation(new Unabortable(attempt)));
+  } catch (error) {
+    return Promise.reject(error);
   }
 }
+
+const STEPS: Steps<OperationCall, Attempt> = {
+  create: () => ({ key: '' }),
+
+  async send(call, attempt) {
+    await runAttempt(call, attempt, (signal = call.policy.signal) =>
+      invoke(call.operation, call.attempts, signal),
+    );
+    return attempt;
+  },
+
+  assess({ policy: { retryOn } }, attempt) {
+    const outcome = attempt.outcome as Outcome<unknown>;
+    attempt.failed = !outcome.ok;
+    attempt.transient =
+      !outcome.ok &&
+      (attempt.timedOut ||
+        !retryOn ||
+        [retryOn].flat().some((type) => outcome.error instanceof type));
+  },
+
+  finish({ signal }, { controller, outcome }) {
+    // The result may still be using the attempt's signal, as a response does for its body.
+    if (signal && controller && outcome?.ok) follow(signal, controller);
+  },
+
+  details: (_, { outcome }) =>
+    outcome?.ok ? { result: outcome.value } : { error: outcome?.error },
+
+  publish: (call, attempt, event, extra) =>
+    publish(event, () => ({ ...summarize(call, attempt), client: 'retry', ...extra })),
+};

@@ -1,6 +1,6 @@
-import { COMMON_RULES, checkPolicy, retryLimit } from './options.js';
+import { COMMON_RENAMES, COMMON_RULES, checkPolicy, retryLimit } from './options.js';
 import type { BackoffOptions, Context, Jitter } from './types.js';
-import { atLeast, check, orInfinity } from './validate.js';
+import { atLeast, check, orInfinity, renamed } from './validate.js';
 
 const FIVE_MINUTES = 300_000;
 
@@ -55,7 +55,7 @@ export const between = (low: number, high: number): number =>
  * @example [...backoff({ initialDelay: 100, jitter: false })] // [100, 200, 400]
  */
 export function backoff(options: BackoffOptions = {}): Iterable<number> {
-  checkPolicy(options, COMMON_RULES);
+  checkPolicy(options, COMMON_RULES, renamed(COMMON_RENAMES));
   return {
     *[Symbol.iterator]() {
       const next = createSchedule(options);

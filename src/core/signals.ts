@@ -8,7 +8,7 @@ export interface Signal {
   removeEventListener(type: 'abort', listener: () => void): void;
 }
 
-const audiences = new WeakMap<Signal, { listeners: Set<() => void>; notify: () => void }>();
+const subscriptions = new WeakMap<Signal, { listeners: Set<() => void>; notify: () => void }>();
 
 /**
  * Listens for an abort, and returns the way to stop. All calls share one real listener per
@@ -19,21 +19,20 @@ export function onAbort(signal: Signal, listener: () => void): () => void {
     listener();
     return noop;
   }
-  let audience = audiences.get(signal);
-  if (!audience) {
-    audience = createAudience();
-    audiences.set(signal, audience);
+  let subscription = subscriptions.get(signal);
+  if (!subscription) {
+    subscription = createSubscription();
+    subscriptions.set(signal, subscription);
   }
-  const { listeners, notify } = audience;
-  if (!listeners.size) signal.addEventListener('abort', notify);
-  listeners.add(listener);
+  const { listeners, notify } = subscription;
+  if (listeners.add(listener).size === 1) signal.addEventListener('abort', notify);
   return () => {
     if (listeners.delete(listener) && !listeners.size) signal.removeEventListener('abort', notify);
   };
 }
 
 /** Apart from `onAbort`, so that `notify` does not keep the first listener's scope alive. */
-function createAudience(): { listeners: Set<() => void>; notify: () => void } {
+function createSubscription(): { listeners: Set<() => void>; notify: () => void } {
   const listeners = new Set<() => void>();
   const notify = (): void => {
     for (const listener of listeners) listener();
@@ -41,21 +40,21 @@ function createAudience(): { listeners: Set<() => void>; notify: () => void } {
   return { listeners, notify };
 }
 
-const mirrors = new WeakMap<Signal, Signal>();
+const followers = new WeakMap<Signal, Signal>();
 const controllers = new WeakMap<AbortSignal, AbortController>();
 let links: FinalizationRegistry<() => void> | undefined;
 
 /**
  * Passes the caller's abort on to a finished attempt for as long as anything, such as a body
  * being read, holds that attempt's signal. `AbortSignal.any` per attempt would do, but on Node 20
- * it leaks into a long-lived signal; one mirror per signal does not, and needs no listener on it.
+ * it leaks into a long-lived signal; one follower per signal does not, and needs no listener on it.
  */
 export function follow(signal: Signal, controller: AbortController): void {
   const native = signal instanceof AbortSignal;
-  const mirror = mirrors.get(signal) ?? ((native && AbortSignal.any?.([signal])) || signal);
-  mirrors.set(signal, mirror);
+  const follower = followers.get(signal) ?? ((native && AbortSignal.any?.([signal])) || signal);
+  followers.set(signal, follower);
   if (typeof FinalizationRegistry === 'undefined') {
-    onAbort(mirror, controller.abort.bind(controller));
+    onAbort(follower, controller.abort.bind(controller));
     return;
   }
   controllers.set(controller.signal, controller);
@@ -63,6 +62,6 @@ export function follow(signal: Signal, controller: AbortController): void {
   links ??= new FinalizationRegistry((unlisten) => unlisten());
   links.register(
     controller,
-    onAbort(mirror, () => link.deref()?.abort(signal.reason)),
+    onAbort(follower, () => link.deref()?.abort(signal.reason)),
   );
 }

@@ -7,59 +7,74 @@ const LONGEST_TIMER = 2 ** 31 - 1;
 /** Monotonic milliseconds. Globals are looked up on each use so that fake timers work. */
 export const now = (): number => performance.now();
 
-/** A timer of any length, `Infinity` included. Returns the way to cancel it. */
-export function after(ms: number, action: () => void): () => void {
+/**
+ * A timer of any length, `Infinity` included. Returns the way to cancel it.
+ * With `unref`, it does not keep the process alive.
+ */
+export function after(ms: number, action: () => void, unref?: boolean): () => void {
   let timer: ReturnType<typeof setTimeout> | undefined;
   const arm = (left: number): void => {
-    timer =
-      left > LONGEST_TIMER
-        ? setTimeout(() => arm(left - LONGEST_TIMER), LONGEST_TIMER)
-        : setTimeout(action, left);
+    const next = left > LONGEST_TIMER ? () => arm(left - LONGEST_TIMER) : action;
+    timer = setTimeout(next, Math.min(left, LONGEST_TIMER));
+    if (unref) timer.unref?.();
   };
   if (ms < Infinity) arm(Math.max(0, Math.ceil(ms)));
   return () => clearTimeout(timer);
 }
 
 /**
- * Settles like `work`, unless the signal aborts or `ms` pass first; then `onTimeout` gives or
- * throws the result. Leaves no timer or listener behind.
+ * Settles like the work that `start` begins, unless the signal aborts or `ms` pass first. Then
+ * `onTimeout` gives or throws the result. No timer or listener is left behind.
  */
-export function race<T>(
+export async function within<T>(
+  start: () => T | PromiseLike<T>,
+  signal: Signal | undefined,
+  ms: number,
+  onTimeout: () => T,
+  unref?: boolean,
+): Promise<T> {
+  let cancelTimer = noop;
+  let abort = noop;
+  const interrupted = new Promise<T>((resolve, reject) => {
+    abort = () => reject(signal?.reason);
+    const timeOut = (): void => {
+      try {
+        resolve(onTimeout());
+      } catch (error) {
+        reject(error);
+      }
+    };
+    cancelTimer = after(ms, timeOut, unref);
+  });
+  let unlisten: (() => void) | undefined;
+  try {
+    // Engines follow `Promise.race` when they build an error's stack, so the caller stays in it.
+    const first = Promise.race([start(), interrupted]);
+    // Two turns later, so that work which is already done never costs a listener.
+    if (signal) {
+      Promise.resolve()
+        .then(noop)
+        .then(() => {
+          unlisten ??= onAbort(signal, abort);
+        });
+    }
+    return await first;
+  } finally {
+    cancelTimer();
+    unlisten ??= noop;
+    unlisten();
+  }
+}
+
+/** `within`, for work that has already begun. */
+export const race = <T>(
   work: T | PromiseLike<T>,
   signal: Signal | undefined,
   ms: number,
   onTimeout: () => T,
-): Promise<T> {
-  return new Promise((resolve, reject) => {
-    let unlisten = noop;
-    let settled = false;
-    const finishing =
-      <V>(settle: (value: V) => void) =>
-      (value: V): void => {
-        settled = true;
-        cancelTimer();
-        unlisten();
-        settle(value);
-      };
-    const done = finishing<T>(resolve);
-    const fail = finishing(reject);
-    const cancelTimer = after(ms, () => {
-      try {
-        done(onTimeout());
-      } catch (error) {
-        fail(error);
-      }
-    });
-    Promise.resolve(work).then(done, fail);
-    // One turn later, so that work which is already done never costs a listener.
-    if (signal) {
-      Promise.resolve().then(() => {
-        if (!settled) unlisten = onAbort(signal, () => fail(signal.reason));
-      });
-    }
-  });
-}
+  unref?: boolean,
+): Promise<T> => within(() => work, signal, ms, onTimeout, unref);
 
 /** Always a real timer, so that even a zero wait yields to the event loop. */
-export const sleep = (ms: number, signal: Signal | undefined): Promise<void> =>
-  race(new Promise<void>(noop), signal, ms, noop);
+export const sleep = (ms: number, signal: Signal | undefined, unref?: boolean): Promise<void> =>
+  race(new Promise<void>(noop), signal, ms, noop, unref);

@@ -8,6 +8,8 @@ export type Reason =
   | 'total-timeout'
   | 'budget'
   | 'cooldown'
+  | 'limiter'
+  | 'breaker'
   | 'aborted'
   | 'callback-error';
 
@@ -96,6 +98,37 @@ export interface CommonOptions<C extends Context = Context> extends BackoffOptio
    * @default none
    */
   onGiveUp?: ((context: C & { readonly reason: Reason }) => unknown) | undefined;
+  /**
+   * `true` lets the process exit while the call waits in a backoff or a queue.
+   * @default false
+   */
+  unref?: boolean | undefined;
+}
+
+/** The options that tell a limiter about one call. Without a limiter they do nothing. */
+export interface QueueOptions {
+  /**
+   * How much of the limiter's `limit` each attempt takes.
+   * @default 1
+   */
+  cost?: number | undefined;
+  /**
+   * In the limiter's queue, a call with a higher number goes first.
+   * @default 0
+   */
+  priority?: number | undefined;
+}
+
+/** One attempt in a call's history. It has `status`, `error`, or neither for a result of `retry()`. */
+export interface AttemptRecord {
+  /** The status of its response. */
+  readonly status?: number;
+  /** What it threw, if it got no whole response. */
+  readonly error?: unknown;
+  /** Milliseconds from its send to its outcome. */
+  readonly duration: number;
+  /** Milliseconds of the backoff that followed it, if one did. */
+  readonly delay?: number;
 }
 
 /** The story of a call that was retried or given up on. */
@@ -108,4 +141,6 @@ export interface RetryInfo {
   readonly reason?: Reason;
   /** Milliseconds that the server last asked for, if the final outcome says. */
   readonly retryAfter?: number;
+  /** The last 20 attempts, oldest first. It is not enumerable. */
+  readonly history: readonly AttemptRecord[];
 }

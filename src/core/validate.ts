@@ -6,10 +6,14 @@ export type Rules = Readonly<Record<string, Rule>>;
 
 export const callback: Rule = ['a function', isFunction];
 
+export const flag: Rule = ['true or false', (value) => typeof value === 'boolean'];
+
 export const atLeast = (min: number): Rule => [
   `a finite number >= ${min}`,
   (value) => Number.isFinite(value) && (value as number) >= min,
 ];
+
+export const positive: Rule = ['a number > 0', (value) => typeof value === 'number' && value > 0];
 
 export const either = ([takes, accepts]: Rule, [orTakes, orAccepts]: Rule): Rule => [
   `${takes} or ${orTakes}`,
@@ -37,16 +41,22 @@ export function show(value: unknown): string {
 
 const letters = (name: string): string => name.toLowerCase().replace(/[^a-z]/g, '');
 
-const closest = (key: string, names: string[]): string =>
-  names.find((name) => letters(name) === letters(key)) ?? names.join(', ');
+/** What to use in place of an option that is not known, by its name. It may not know either. */
+export type Advisor = (key: string) => string | undefined;
+
+/** Advises by a table of other libraries' names for our options. */
+export const renamed =
+  (names: Readonly<Record<string, string>>): Advisor =>
+  (key) =>
+    Object.hasOwn(names, key) ? names[key] : undefined;
 
 const record: Rule = ['an object', (value) => isObject(value) && !Array.isArray(value)];
 
-/** Checks every key that is not `undefined`. `renames` maps other libraries' names to ours. */
+/** Checks every key that is not `undefined`. */
 export function checkOptions(
   options: unknown,
   rules: Rules,
-  renames: Readonly<Record<string, string>> = {},
+  advise?: Advisor,
   name = 'options',
 ): void {
   check(name, options, record);
@@ -54,7 +64,9 @@ export function checkOptions(
     const value = (options as Record<string, unknown>)[key];
     if (value === undefined) continue;
     if (!Object.hasOwn(rules, key)) {
-      const advice = Object.hasOwn(renames, key) ? renames[key] : closest(key, Object.keys(rules));
+      const names = Object.keys(rules);
+      const advice =
+        names.find((known) => letters(known) === letters(key)) ?? advise?.(key) ?? names.join(', ');
       throw new TypeError(`undaunted: unknown option ${key} in ${name}; use ${advice}`);
     }
     check(key, value, rules[key] as Rule);

@@ -1,24 +1,58 @@
+// Only the outer of two fetch wrappers retries, or their attempts would multiply.
 import { shared } from '../core/shared.js';
+import { parseUrl } from './url.js';
 
 /** Stands for a fetch input that the sender cannot know, because its client builds it. */
 export const ANY_INPUT = true;
 
-const state = shared<{ input: unknown }>('sending', { input: false });
+/** An attempt in flight, as the code that it runs sees it through an `AsyncLocalStorage`. */
+export interface AsyncMark {
+  /** The fetch input. It is unset when the attempt is over. */
+  input: unknown;
+  /** Whether an inner wrapper has recognised it. */
+  met?: boolean;
+}
+
+export interface AsyncStorage {
+  run<R>(mark: AsyncMark, action: () => R): R;
+  getStore(): AsyncMark | undefined;
+  disable(): void;
+}
+
+export const nesting = shared<{
+  /** The input of the attempt that is being sent in this very tick. */
+  input: unknown;
+  /** How many fetch wrappers have been made. */
+  wrappers: number;
+  /** Whether the global fetch is one of them. */
+  global?: boolean;
+  /** Set while attempts are followed across `await`s. See `async-nesting.ts`. */
+  storage?: AsyncStorage | undefined;
+}>('nesting', { input: false, wrappers: 0 });
 
 /**
- * Marks `input` as an attempt while `send` runs, so that a wrapped fetch further down passes it
- * through instead of multiplying the retries. Unlike a brand on the function, the mark crosses
- * the instrumentation that tends to sit between two wrappers.
+ * Marks `input` as an attempt while `send` runs, so that a wrapper further down passes it through.
+ * Unlike a brand on the function, the mark crosses the instrumentation between two wrappers.
  */
 export function sendAttempt<A, B, R>(input: unknown, send: (a: A, b?: B) => R, a: A, b?: B): R {
-  const outer = state.input;
-  state.input = input;
+  const outer = nesting.input;
+  nesting.input = input;
   try {
     return b === undefined ? send(a) : send(a, b);
   } finally {
-    state.input = outer;
+    nesting.input = outer;
   }
 }
 
-export const isAttempt = (input: unknown): boolean =>
-  state.input === input || state.input === ANY_INPUT;
+/** What lies between two wrappers may rebuild the input, or add to its query. */
+const targetOf = (input: unknown): string | undefined =>
+  parseUrl(Object(input).url ?? input)?.href.split('?')[0];
+
+/** Whether a call is an outer wrapper's attempt. Other requests, as for a token, are not. */
+export function isAttempt(input: unknown): boolean {
+  if (nesting.input === input || nesting.input === ANY_INPUT) return true;
+  const mark = nesting.storage?.getStore();
+  if (!mark?.input || targetOf(mark.input) !== targetOf(input)) return false;
+  mark.met = true;
+  return true;
+}

@@ -1,57 +1,49 @@
+// Answers "safe?": whether a request can be sent again without doing its work twice.
+import type { HttpAttempt } from './attempt.js';
+import type { HttpCall } from './call.js';
 import type { Reply } from './exchange.js';
-import type { OutgoingRequest } from './request.js';
 import type { HttpPolicy } from './types.js';
 
 const IDEMPOTENT_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'QUERY'];
-const REFUSALS = [401, 403, 408, 425, 429];
+
+/** Not 408: timeout layers, such as NestJS's, send that while the handler runs on. */
+const TURNED_AWAY = [401, 403, 425, 429];
 
 export const isListedMethod = (
   method: string,
   { methods = IDEMPOTENT_METHODS }: HttpPolicy,
 ): boolean => methods.some((listed) => listed.trim().toUpperCase() === method);
 
-/** After a redirect, the refusal is of the second request: the first may have been applied. */
-export const isRefusal = ({ status, direct }: Reply): boolean =>
-  direct && REFUSALS.includes(status);
+/** After a redirect, the status is about the second request. The first may have been applied. */
+export const wasTurnedAway = ({ status, direct }: Reply): boolean =>
+  direct && TURNED_AWAY.includes(status);
 
-/** Remembers whether a write may have been applied, and so whether it can be sent again. */
-export class Safety {
-  readonly #request: OutgoingRequest;
-  readonly #policy: HttpPolicy;
-  /** Where, and under which key, the write may have been applied. */
-  #exposure: { origin: string; key: string | undefined } | undefined;
+const isIdempotent = ({ policy, request }: HttpCall): boolean =>
+  policy.idempotent ?? isListedMethod(request.method, policy);
 
-  constructor(request: OutgoingRequest, policy: HttpPolicy) {
-    this.#request = request;
-    this.#policy = policy;
-  }
+const keyOf = ({ policy, request }: HttpCall): string | undefined =>
+  policy.idempotent === false ? undefined : request.idempotencyKey;
 
-  get #idempotent(): boolean {
-    return this.#policy.idempotent ?? isListedMethod(this.#request.method, this.#policy);
-  }
+/** Whether the request could be sent again even if the server acted on it. */
+export const isRepeatable = (call: HttpCall): boolean =>
+  isIdempotent(call) || keyOf(call) !== undefined;
 
-  get #key(): string | undefined {
-    return this.#policy.idempotent === false ? undefined : this.#request.idempotencyKey;
-  }
+/** Notes a write that the server may have acted on, unless the attempt proves that it did not. */
+export function noteEffect(call: HttpCall, { reply, transfer, outcome }: HttpAttempt): void {
+  const harmless = reply
+    ? wasTurnedAway(reply)
+    : !outcome?.ok && transfer?.neverSent(outcome?.error);
+  if (harmless || isIdempotent(call)) return;
+  call.applied ??= { origin: call.request.origin, key: keyOf(call) };
+}
 
-  /** Whether the request could be sent again even if the server acted on it. */
-  get protected(): boolean {
-    return this.#idempotent || this.#key !== undefined;
-  }
-
-  /** Notes an attempt that the server may have acted on. */
-  expose(): void {
-    if (!this.#idempotent) this.#exposure ??= { origin: this.#request.origin, key: this.#key };
-  }
-
-  get exposed(): boolean {
-    return this.#exposure !== undefined;
-  }
-
-  /** A key protects a write only at the origin that holds its first outcome. */
-  get allowsResend(): boolean {
-    if (!this.#exposure) return true;
-    const { origin, key } = this.#exposure;
-    return key !== undefined && key === this.#key && origin === this.#request.origin;
-  }
+/** An idempotency key protects a write only at the origin that holds its first outcome. */
+export function mayResend(call: HttpCall): boolean {
+  const { applied } = call;
+  if (!applied) return true;
+  return (
+    applied.key !== undefined &&
+    applied.key === keyOf(call) &&
+    applied.origin === call.request.origin
+  );
 }

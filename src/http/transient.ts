@@ -1,8 +1,9 @@
+// Answers "transient?" for a response. `network-errors.ts` does so for an error.
 import type { Reply } from './exchange.js';
 import { listItems } from './headers.js';
 import { serverHint } from './hints/hint.js';
 import type { OutgoingRequest } from './request.js';
-import type { HttpPolicy } from './types.js';
+import type { HeaderReader, HttpPolicy } from './types.js';
 
 const PERMANENT_5XX = [501, 505, 506, 510, 511];
 
@@ -22,10 +23,16 @@ export function isTransientReply(
   return (
     serverVerdict(reply) ??
     (listed ||
-      (status === 403 && serverHint(headers) !== undefined) ||
+      (status === 403 && isRateLimit(headers)) ||
       // The first request with this key is still running.
       (status === 409 && request.idempotencyKey !== undefined))
   );
+}
+
+/** Atlassian sends `Retry-After: 0` on every response, for as long as there is quota left. */
+function isRateLimit(headers: HeaderReader): boolean {
+  const hint = serverHint(headers);
+  return hint === 0 ? !(Number(headers.get('x-ratelimit-remaining')) > 0) : hint !== undefined;
 }
 
 /** Of repeats that disagree, `false` wins. */

@@ -1,5 +1,4 @@
 import type { CommonOptions, Context } from '../core/types.js';
-import type { Cooldown } from './overload/pass.js';
 
 export interface HeaderReader {
   /** The header's value, repeats joined by commas, or `null`. Any letter case works. */
@@ -13,6 +12,14 @@ export interface RequestView {
   readonly headers: HeaderReader;
 }
 
+/** The request of an attempt that has ended. */
+export interface SentRequest extends RequestView {
+  /** The body, if it is in memory or was recorded whole. Otherwise `undefined`, as for a form. */
+  text(): Promise<string | undefined>;
+  /** That text parsed, or `undefined` if there is none or it is not JSON. */
+  json<T = unknown>(): Promise<T | undefined>;
+}
+
 export interface ResponseView {
   readonly status: number;
   readonly headers: HeaderReader;
@@ -20,11 +27,13 @@ export interface ResponseView {
   text(): Promise<string>;
   /** That text parsed, or `undefined` if it is not JSON. */
   json<T = unknown>(): Promise<T | undefined>;
+  /** The body's first chunk as soon as it comes, or `''` after 2 seconds. The caller still gets it. */
+  peek(): Promise<string>;
 }
 
 /** The context of the callbacks, the same for every client. It has `response` or `error`. */
 export interface HttpContext extends Context {
-  readonly request: RequestView;
+  readonly request: SentRequest;
   readonly response?: ResponseView;
 }
 
@@ -39,26 +48,8 @@ export interface RequestChanges {
   url?: string | URL | undefined;
 }
 
-export interface BudgetOptions {
-  /**
-   * The tokens that a full bucket holds; a retry costs one.
-   * @default 100
-   */
-  burst?: number | undefined;
-  /**
-   * Tokens gained per second.
-   * @default 5
-   */
-  perSecond?: number | undefined;
-  /**
-   * Tokens gained per first attempt.
-   * @default 0.1
-   */
-  ratio?: number | undefined;
-}
-
-/** The options that hold for a whole client, and that a request may override. */
-interface SharedHttpOptions extends CommonOptions<HttpContext> {
+/** The options that decide what is retried and when. Defaults are applied where each is used. */
+export interface HttpPolicy extends CommonOptions<HttpContext> {
   /**
    * The statuses that are transient, as a list or a predicate. Network errors are judged apart.
    * @default 408, 425, 429, and 5xx but 501, 505, 506, 510 and 511
@@ -81,6 +72,18 @@ interface SharedHttpOptions extends CommonOptions<HttpContext> {
    */
   idempotencyKey?: boolean | undefined;
   /**
+   * Says whether the attempt that just failed is safe to repeat: `true` that it does no harm,
+   * `false` that it would. It is asked only when a retry is wanted; `undefined` keeps the default.
+   * @default decided by `methods`, `idempotent`, the key and the failure
+   */
+  canResend?: ((context: HttpContext) => Answer<boolean>) | undefined;
+  /**
+   * Gives the server's hint in milliseconds, in place of the headers. 0 ignores the server's, and
+   * `undefined` keeps it. It is asked about failures, retries and responses that have a hint.
+   * @default read from the headers
+   */
+  retryAfter?: ((context: HttpContext) => Answer<number>) | undefined;
+  /**
    * The longest server hint or cool-down to wait for, in milliseconds. With a longer one the
    * response is handed back at once.
    * @default 60_000
@@ -93,60 +96,13 @@ interface SharedHttpOptions extends CommonOptions<HttpContext> {
    */
   beforeRetry?: ((context: HttpContext) => Changes | PromiseLike<Changes>) | undefined;
   /**
-   * How many bytes of a one-shot request body are kept for replay.
-   * @default 1_048_576
-   */
-  maxBufferSize?: number | undefined;
-  /**
-   * Reads the whole response body inside the attempt, so that a cut or stalled one is retried.
-   * @default false
-   */
-  bufferResponse?: boolean | undefined;
-  /**
-   * Continues a GET whose body is cut while it streams, with `Range` and `If-Range`.
-   * @default false
-   */
-  resume?: boolean | undefined;
-  /**
-   * From `createCooldown()`: a rate limit met by one call holds all calls of its key.
-   * @default none
-   */
-  cooldown?: Cooldown | undefined;
-  /**
-   * Says which calls share a budget and a cool-down.
+   * Says which calls share the state of a budget, cool-down, limiter or breaker.
    * @default the URL's origin
    */
   key?: ((request: RequestView) => string) | undefined;
 }
 
+type Answer<T> = T | undefined | PromiseLike<T | undefined>;
+
 // biome-ignore lint/suspicious/noConfusingVoidType: a hook with no return statement must fit
 type Changes = RequestChanges | undefined | void;
-
-/** The options of `attachRetry`, `wrapFetch` and `retryInterceptor`. */
-export interface HttpRetryOptions extends SharedHttpOptions {
-  /**
-   * Holds retries back while most of them fail, or `false` for plain backoff.
-   * @default { burst: 100, perSecond: 5, ratio: 0.1 }
-   */
-  budget?: BudgetOptions | false | undefined;
-}
-
-/** The options of one request. */
-export interface RequestRetryOptions extends SharedHttpOptions {
-  /**
-   * `false` takes this request out of its client's budget.
-   * @default the client's budget
-   */
-  budget?: false | undefined;
-  /**
-   * Makes a fresh body for each attempt, in place of the request's own. It may be async.
-   * @default the request's own body
-   */
-  body?: (() => unknown) | undefined;
-}
-
-/** A request's `retry` key: `false` sends once, and a number is `maxRetries`. */
-export type RetryOverride = boolean | number | RequestRetryOptions;
-
-/** The options in force for one call. Defaults are applied where each is used. */
-export type HttpPolicy = HttpRetryOptions & Pick<RequestRetryOptions, 'body'>;

@@ -21,6 +21,10 @@ describe.each(clients)('$name', (client) => {
       expect(await post([503, 200], {}, { method })).toMatchObject({ status: 503, ...unsafe });
     });
 
+    it('is not resent after a 408, which timeout layers send while the handler runs on', async () => {
+      expect(await post([408, 200])).toMatchObject({ status: 408, ...unsafe });
+    });
+
     it('is not resent after a reset', async () => {
       expect(await post([reset, 200])).toMatchObject({ status: undefined, ...unsafe });
     });
@@ -66,7 +70,7 @@ describe.each(clients)('$name', (client) => {
       expect(await post([503], { idempotent: false }, init)).toMatchObject(unsafe);
     });
 
-    it.runIf(seesRedirects).each([408, 425, 429])('by a refusal: %i', async (status) => {
+    it.runIf(seesRedirects).each([425, 429])('by a refusal: %i', async (status) => {
       expect(await post([status, 200])).toMatchObject({ status: 200, sent: 2 });
     });
 

@@ -18,6 +18,7 @@ const EXPORTS = {
   ],
   'undaunted/axios': ['attachRetry'],
   'undaunted/fetch': ['wrapFetch', 'wrapGlobalFetch'],
+  'undaunted/lite': ['wrapFetch', 'wrapGlobalFetch'],
   'undaunted/global': [],
   'undaunted/undici': ['retryInterceptor'],
   'undaunted/redis': ['redisCooldownStore'],

@@ -1,6 +1,7 @@
 import { expectTypeOf, it } from 'vitest';
 import {
   type Attempt,
+  type AttemptRecord,
   type BackoffOptions,
   backoff,
   type Context,
@@ -114,7 +115,13 @@ it('backoff() gives numbers', () => {
 it('retryInfo() takes whatever was caught', () => {
   expectTypeOf(retryInfo).toEqualTypeOf<(subject: unknown) => RetryInfo | undefined>();
   expectTypeOf<RetryInfo>().toEqualTypeOf<
-    Readonly<{ attempts: number; waited: number; reason?: Reason; retryAfter?: number }>
+    Readonly<{
+      attempts: number;
+      waited: number;
+      reason?: Reason;
+      retryAfter?: number;
+      history: readonly AttemptRecord[];
+    }>
   >();
   expectTypeOf<Reason>().toEqualTypeOf<
     | 'exhausted'
@@ -125,6 +132,8 @@ it('retryInfo() takes whatever was caught', () => {
     | 'total-timeout'
     | 'budget'
     | 'cooldown'
+    | 'limiter'
+    | 'breaker'
     | 'aborted'
     | 'callback-error'
   >();

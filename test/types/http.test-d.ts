@@ -11,6 +11,7 @@ import {
   type RequestView,
   type ResponseView,
   type RetryOverride,
+  type SentRequest,
 } from '../../src/index.js';
 
 declare function client(options: HttpRetryOptions): void;
@@ -65,7 +66,7 @@ it('gives callbacks one read-only context', () => {
       attempt: number;
       elapsed: number;
       error?: unknown;
-      request: RequestView;
+      request: SentRequest;
       response?: ResponseView;
     }>
   >();

@@ -1,14 +1,14 @@
+import { fullClient, fullPolicy } from '../../client/full.js';
+import type { HttpRetryOptions } from '../../client/types.js';
 import { shared } from '../../core/shared.js';
+import { now } from '../../core/time.js';
 import { check } from '../../core/validate.js';
 import { hasMethod } from '../../core/values.js';
-import { createClient } from '../../http/client.js';
-import { clientPolicy } from '../../http/options.js';
-import type { HttpRetryOptions } from '../../http/types.js';
 import { AxiosExchange } from './exchange.js';
-import { hookAdapter } from './hook.js';
+import { interceptLast } from './intercept.js';
 import { layeredOverride } from './override.js';
 import { Transport } from './transport.js';
-import type { Adapter, AxiosLike, Config, Instance } from './types.js';
+import type { AxiosLike, AxiosResponse, Config, Instance } from './types.js';
 
 const isInstance = (value: unknown): boolean =>
   hasMethod<{ use(): void }>(Object(value).interceptors?.request, 'use');
@@ -21,29 +21,37 @@ const isInstance = (value: unknown): boolean =>
  */
 export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): () => void {
   check('attachRetry()', axios, ['an axios instance', isInstance]);
-  const client = createClient(clientPolicy(options));
+  const client = fullClient(fullPolicy(options));
   const instance = axios as unknown as Instance;
   const transport = new Transport(instance);
 
-  const once: Adapter = (config) => transport.send(config.adapter, config, config);
-  const retrying: Adapter = (config) => {
+  /** Stands in for the request's adapter, below all interceptors and transforms. */
+  function retrying(config: Config): Promise<AxiosResponse> {
     const override = layeredOverride(instance.defaults.retry, config.retry);
-    return client(new AxiosExchange(transport, config, override));
-  };
-  const intercept = (config: Config): Config => {
-    hookAdapter(config, retrying, once);
-    return config;
-  };
+    const exchange = new AxiosExchange(transport, config);
+    if (!client.isPlain(override, config.data)) return client.run(exchange, override);
+    const began = now();
+    const first = exchange.send({});
+    const takeOver = (): Promise<AxiosResponse> => client.run(exchange, override, first, began);
+    return first.result.then(
+      (response) => (response?.status < 400 ? response : takeOver()),
+      takeOver,
+    );
+  }
 
   const interceptors = instance.interceptors.request;
   const attachments = shared('axios', new WeakMap<object, () => void>());
   attachments.get(interceptors)?.();
-  const id = interceptors.use(intercept, null, { synchronous: true });
-  const detach = (): void => {
-    // After a `clear()`, the id may be another interceptor's.
-    if (interceptors.handlers?.some((each) => each?.fulfilled === intercept))
-      interceptors.eject(id);
-  };
+  const detach = interceptLast(interceptors, (config) => {
+    // axios has its own error for an interceptor that returned no config.
+    if (!config) return config;
+    const { adapter } = config;
+    // The config is put back as the caller made it, so that `error.config` can be sent again.
+    config.adapter = (sent: Config) => retrying(Object.assign(sent, { adapter }));
+    // axios would call a body that it cannot see yet URL-encoded.
+    if (Object(config.retry).body) config.headers.set?.('Content-Type', false, false);
+    return config;
+  });
   attachments.set(interceptors, detach);
   return detach;
 }

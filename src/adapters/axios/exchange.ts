@@ -1,51 +1,71 @@
-import type { Outcome } from '../../core/outcome.js';
 import type { Signal } from '../../core/signals.js';
 import { hasMethod } from '../../core/values.js';
-import { isOneShot, isWebStream } from '../../http/body/source.js';
-import type { Changes, Exchange, Reply } from '../../http/exchange.js';
+import { isNodeStream, isOneShot, isWebStream } from '../../http/bytes.js';
+import type { Changes, Description, Exchange, Transfer } from '../../http/exchange.js';
 import { type HeaderEdits, headerMap } from '../../http/headers.js';
-import { failedBeforeDelivery } from '../../http/network-errors.js';
-import type { RetryOverride } from '../../http/types.js';
-import { isDirect } from './redirects.js';
-import { axiosReply, headOf, isCutBody } from './reply.js';
-import { copyConfig, type Transport } from './transport.js';
+import { resetOnClose } from './http2.js';
+import { AxiosTransfer } from './transfer.js';
+import type { Transport } from './transport.js';
 import type { AxiosFailure, AxiosHeaders, AxiosResponse, Config } from './types.js';
 
 export class AxiosExchange implements Exchange<AxiosResponse> {
   readonly client = 'axios';
   readonly signal: Signal | undefined;
-  readonly override: RetryOverride | undefined;
   readonly body: unknown;
   readonly #transport: Transport;
   readonly #config: Config;
   /** Kept apart, because axios-mock-adapter deletes itself from each config that it is given. */
   readonly #adapter: unknown;
-  /** What ended the latest attempt. The fetch adapter puts its request here, not on its own error. */
-  #timeout: AxiosFailure | undefined;
 
-  constructor(transport: Transport, config: Config, override: RetryOverride | undefined) {
+  constructor(transport: Transport, config: Config) {
     this.signal = signalOf(config);
-    this.override = override;
     this.body = config.data;
     this.#transport = transport;
     this.#config = config;
     this.#adapter = config.adapter;
   }
 
-  describe(): { method: string; url: string; headers: unknown } {
-    const { method = 'get', headers, auth } = this.#config;
-    const sent = auth ? headerMap(headers).set('authorization', basic(auth)) : headers;
-    return { method, url: this.#transport.url(this.#config), headers: sent };
+  describe(): Description {
+    const { method = 'get', headers, auth, sensitiveHeaders, socketPath } = this.#config;
+    return {
+      method,
+      url: this.#transport.url(this.#config),
+      headers: auth ? headerMap(headers).set('authorization', basic(auth)) : headers,
+      sensitiveHeaders,
+      server: socketPath as string | undefined,
+    };
   }
 
-  send(changes: Changes | undefined): Promise<AxiosResponse> {
-    this.#timeout = undefined;
+  send(changes: Changes): Transfer<AxiosResponse> {
     const config = this.#config;
-    return this.#transport.send(this.#adapter, changes ? this.#changed(changes) : config, config);
+    const { url, headers, body, signal } = changes;
+    config.adapter = this.#adapter;
+    if (!(url || headers || signal) && body === undefined) {
+      return new AxiosTransfer(this.#transport.send(config), config);
+    }
+
+    // Results point back at the caller's config, as they would have.
+    const changed = this.#changed(changes);
+    const repoint = (holder: { config?: Config } | undefined): void => {
+      if (holder?.config === changed) holder.config = config;
+    };
+    const result = this.#transport.send(changed).then(
+      (response) => {
+        repoint(response);
+        return response;
+      },
+      (error: AxiosFailure | undefined) => {
+        repoint(error);
+        repoint(error?.response);
+        throw error;
+      },
+    );
+    return new AxiosTransfer(result, config, signal);
   }
 
   #changed({ url, headers, body, signal }: Changes): Config {
-    const config = copyConfig(this.#config);
+    // axios keeps its config free of a prototype, as a guard against polluted ones.
+    const config: Config = Object.assign(Object.create(null), this.#config);
     if (signal) config.signal = signal;
     if (url) Object.assign(config, { url, baseURL: undefined, params: undefined });
     if (headers || body !== undefined) {
@@ -55,6 +75,7 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     }
     if (body !== undefined) config.data = encode(body, config);
     if (headers) this.#edit(config, headers);
+    if (Number(config.httpVersion) === 2 && isNodeStream(config.data)) resetOnClose(config.data);
     return config;
   }
 
@@ -71,34 +92,19 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     if (key) this.#config.headers.set('Idempotency-Key', key, true);
   }
 
-  status(response: AxiosResponse): number {
-    return response.status;
-  }
-
-  reply(outcome: Outcome<AxiosResponse>): Reply<AxiosResponse> | undefined {
-    const error = outcome.ok ? undefined : (outcome.error as AxiosFailure | undefined);
-    const response = outcome.ok ? outcome.value : error?.response;
-    if (response?.status) return axiosReply(response, this.#config, error);
-    const head = headOf(error?.request ?? this.#timeout?.request);
-    return head && axiosReply(head, this.#config);
-  }
-
   /** The http adapter takes no async iterables. */
   wantsNodeStream(body: object): boolean {
     return !isWebStream(body);
   }
 
-  neverSent(error: unknown): boolean {
-    return failedBeforeDelivery(error) && isDirect((error as AxiosFailure).request, this.#config);
-  }
-
-  isFault(error: unknown): boolean {
-    return isCutBody(error as AxiosFailure | undefined);
-  }
-
-  timeoutError(message: string): Error {
-    const error = this.#transport.timeoutError(message, this.#config);
-    this.#timeout = error;
+  /** Plugins expect these two fields on every error. Hidden, they keep secrets out of logs. */
+  adaptError(error: Error): Error {
+    const config = this.#config;
+    if (error.name === 'TimeoutError')
+      return this.#transport.error(error.message, 'ETIMEDOUT', config);
+    for (const [name, value] of Object.entries({ isAxiosError: true, config })) {
+      Reflect.defineProperty(Object(error), name, { value, configurable: true, writable: true });
+    }
     return error;
   }
 }

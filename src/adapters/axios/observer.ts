@@ -1,6 +1,7 @@
+import { withBody } from '../../bodies/response-like.js';
 import { isObject } from '../../core/values.js';
-import { type ByteSource, isWebStream, sourceOf } from '../../http/body/source.js';
-import { withBody } from '../../http/body/web-response.js';
+import { followAsync } from '../../http/async-nesting.js';
+import { type ByteSource, isWebStream, webSource } from '../../http/bytes.js';
 import { sendAttempt } from '../../http/nesting.js';
 
 type Fetch = typeof fetch;
@@ -29,7 +30,9 @@ export function observedFetch(fetch: Fetch = globalFetch): Fetch {
   if (typeof fetch !== 'function') return fetch;
   let observer = observers.get(fetch);
   if (!observer) {
-    observer = async (input, init) => observe(input, await sendAttempt(input, fetch, input, init));
+    const followed = followAsync(fetch, 0);
+    observer = async (input, init) =>
+      observe(input, await sendAttempt(input, followed, input, init));
     observers.set(fetch, observer);
   }
   return observer;
@@ -41,6 +44,6 @@ function observe(request: unknown, response: Response): Response {
   const observation: Observation = { status, headers, url, redirected };
   observations.set(request, observation);
   if (status < 400 || status > 599 || !isWebStream(response.body)) return response;
-  observation.body = sourceOf(response.body);
+  observation.body = webSource(response.body);
   return withBody(response, observation.body);
 }

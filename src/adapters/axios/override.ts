@@ -1,5 +1,5 @@
+import type { RequestRetryOptions, RetryOverride } from '../../client/types.js';
 import { isObject } from '../../core/values.js';
-import type { RequestRetryOptions, RetryOverride } from '../../http/types.js';
 
 const asOptions = (retry: RetryOverride | undefined): RequestRetryOptions | undefined =>
   typeof retry === 'number' ? { maxRetries: retry } : isObject(retry) ? retry : undefined;

@@ -1,4 +1,5 @@
 import { isObject } from '../../core/values.js';
+import { isHttp2Stream } from './http2.js';
 import { observationOf } from './observer.js';
 import type { Config } from './types.js';
 
@@ -12,5 +13,5 @@ export function isDirect(request: unknown, config: Config): boolean {
   const { _redirectCount: redirects } = Object(request._redirectable ?? request);
   if (redirects !== undefined) return redirects === 0;
   // axios follows no redirects over HTTP/2.
-  return config.maxRedirects === 0 || ('session' in request && 'sentHeaders' in request);
+  return config.maxRedirects === 0 || isHttp2Stream(request);
 }

@@ -1,25 +1,25 @@
+import type { IncomingMessage } from 'node:http';
+import { sharedBody } from '../../bodies/shared-body.js';
+import { prematureClose, sourceOf } from '../../bodies/source.js';
+import { streamLike } from '../../bodies/streams.js';
 import { hasMethod, isObject } from '../../core/values.js';
-import { outletLike } from '../../http/body/outlet.js';
-import { SharedBody } from '../../http/body/shared-body.js';
-import {
-  type ByteSource,
-  isNodeStream,
-  isWebStream,
-  sourceOf,
-  wholeSource,
-} from '../../http/body/source.js';
+import { type ByteSource, isNodeStream, isWebStream, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
 import { headerMap, headerReader } from '../../http/headers.js';
 import type { HeaderReader } from '../../http/types.js';
 import { observationOf } from './observer.js';
 import { isDirect } from './redirects.js';
+import { CUT_BODY } from './transport.js';
 import type { AxiosFailure, AxiosResponse, Config } from './types.js';
 
-/** The http adapter's words for a body cut by the server. The second is a slip of old versions. */
-const CUT_BODY = /^(stream has been aborted|maxContentLength size of -1 exceeded)$/;
-
+/** The second message is a slip of old releases. */
 export const isCutBody = (error: AxiosFailure | undefined): boolean =>
-  error?.code === 'ERR_BAD_RESPONSE' && CUT_BODY.test(error.message ?? '');
+  error?.code === 'ERR_BAD_RESPONSE' &&
+  [CUT_BODY, 'maxContentLength size of -1 exceeded'].includes(error.message ?? '');
+
+/** Node's own response, behind the request that the http adapter reports. */
+const incomingOf = (request: unknown): Partial<IncomingMessage> & { responseUrl?: string } =>
+  Object(Object(Object(request)._currentRequest ?? request).res);
 
 /** A cause tells of a failed read, but some adapters wrap their rejection of a status too. */
 const isForStatus = (error: AxiosFailure): boolean =>
@@ -27,8 +27,8 @@ const isForStatus = (error: AxiosFailure): boolean =>
 
 /** A response that axios left out of its error because the body never ended. Its hints count. */
 export function headOf(request: unknown): AxiosResponse | undefined {
-  const { res } = Object(Object(request)._currentRequest ?? request);
-  const seen = observationOf(request) ?? { status: res?.statusCode, headers: res?.headers };
+  const { statusCode: status, headers } = incomingOf(request);
+  const seen = observationOf(request) ?? { status, headers };
   return seen.status ? { status: seen.status, headers: seen.headers, request } : undefined;
 }
 
@@ -43,19 +43,21 @@ export function axiosReply(
     status,
     headers: headersOf(response),
     direct: isDirect(request, config),
-    url: observationOf(request)?.url ?? Object(request).res?.responseUrl,
+    url:
+      observationOf(request)?.url ?? incomingOf(request).responseUrl ?? Object(request).responseURL,
     rejection: error && isForStatus(error) ? error : undefined,
   };
   if (isWebStream(data) || isNodeStream(data)) return { ...common, ...streamed(response, data) };
   const text = (): string | undefined => textOf(data);
-  const content = (): unknown => text() ?? (data as Blob).arrayBuffer?.() ?? data;
+  const content = (): string | Promise<ArrayBuffer> =>
+    text() ?? (data as Blob).arrayBuffer?.() ?? data;
   return { ...common, text, copy: () => wholeSource(content), cancel() {} };
 }
 
 /** Node keeps only the first `Retry-After`, and axios removes an encoding that it has undone. */
 function headersOf({ headers, request }: AxiosResponse): HeaderReader {
   const map = headerMap(headers);
-  const raw = headerMap(Object(request).res?.rawHeaders);
+  const raw = headerMap(incomingOf(request).rawHeaders);
   for (const name of ['retry-after', 'content-encoding']) {
     const value = raw.get(name);
     if (value !== undefined) map.set(name, value);
@@ -73,37 +75,30 @@ function textOf(data: unknown): string | undefined {
 function streamed(
   response: AxiosResponse,
   original: object,
-): Pick<Reply<AxiosResponse>, 'stream' | 'copy' | 'cancel' | 'handOver'> {
-  const replace = (source: ByteSource): AxiosResponse => {
-    response.data = dress(outletLike(original, source).stream, original);
-    return response;
-  };
+): Partial<Reply<never>> & Pick<Reply, 'copy' | 'cancel'> {
+  const request = Object(response.request);
   const open = (): ByteSource => {
     const source = sourceOf(original);
     return {
-      read: () => source.read(),
+      async read() {
+        const chunk = await source.read();
+        // Node ends an HTTP/2 stream that was reset as if it were whole.
+        if (!chunk && request.rstCode) throw prematureClose();
+        return chunk;
+      },
       close() {
         // Under maxContentLength the stream is a wrapper that does not pass a destroy on.
-        const request = Object(response.request);
         if (request.res?.complete === false) request.destroy();
         source.close();
         observationOf(request)?.body?.close();
       },
     };
   };
-  const body = new SharedBody(open, replace);
-  return {
-    stream: {
-      get owner() {
-        return response.data as object;
-      },
-      take: () => body.take(),
-      replace,
-    },
-    copy: () => body.copy(),
-    cancel: () => body.take().close(),
-    handOver: () => body.handOver(),
+  const set = (source: ByteSource): void => {
+    response.data = dress(streamLike(original, source).stream, original);
   };
+  const showsEncoding = Boolean(request.res) || original === request;
+  return { ...sharedBody({ open, set, showsEncoding }), owner: () => response.data as object };
 }
 
 /** Callers read these off the `IncomingMessage` that axios usually hands them. */

@@ -1,12 +1,15 @@
 import { quietly } from '../../core/values.js';
 import { ANY_INPUT, sendAttempt } from '../../http/nesting.js';
+import { wasCut } from './http2.js';
 import { observedFetch } from './observer.js';
-import type { Adapter, AxiosFailure, AxiosResponse, Config, Instance } from './types.js';
+import type { Adapter, AxiosResponse, Config, Instance } from './types.js';
 
 type ErrorClass = new (message: string, code: string, config: Config) => Error;
 
-/** axios keeps its config free of a prototype, as a guard against polluted ones. */
-export const copyConfig = (config: Config): Config => Object.assign(Object.create(null), config);
+/** The http adapter's words for a body that the server cut. */
+export const CUT_BODY = 'stream has been aborted';
+
+const NO_TRANSFORMS: never[] = [];
 
 /**
  * Sends single attempts with the user's own copy of axios. An import could load another copy,
@@ -14,83 +17,76 @@ export const copyConfig = (config: Config): Config => Object.assign(Object.creat
  */
 export class Transport {
   /** A child with no defaults or interceptors: the only way from an instance to its adapters. */
-  readonly #bare: Instance;
+  readonly #child: Instance;
   #next: Config | undefined;
   #AxiosError: ErrorClass | undefined;
 
   constructor(instance: Instance) {
     const Axios = instance.constructor as new (defaults: object) => Instance;
-    const bare = instance.create?.() ?? new Axios({});
-    for (const name of Object.keys(bare.defaults)) delete bare.defaults[name];
+    const child = instance.create?.() ?? new Axios({});
+    for (const name of Object.keys(child.defaults)) delete child.defaults[name];
+    // Plugins patch `create()` to add their interceptors, which have run once on the parent.
+    child.interceptors.response.clear();
+    child.interceptors.request.clear();
     // Swapping the config in spares it a second merge, which would copy it deeply.
-    bare.interceptors.request.use((config) => this.#next ?? config, null, { synchronous: true });
-    this.#bare = bare;
+    child.interceptors.request.use((config) => this.#next ?? config, null, { synchronous: true });
+    this.#child = child;
     quietly(() => this.#findErrorClass());
   }
 
   /** Instances do not expose the class, but an adapter that does not exist raises one. */
   async #findErrorClass(): Promise<void> {
-    const error = await this.#bare.request({ url: '/', adapter: 'none' }).catch((error) => error);
+    const error = await this.#child.request({ url: '/', adapter: 'none' }).catch((error) => error);
     if (error.isAxiosError) this.#AxiosError = error.constructor;
   }
 
-  /** `attempt` is `config` or a changed copy. Results point back at `config`, as they would have. */
-  send(adapter: unknown, attempt: Config, config: Config): Promise<AxiosResponse> {
-    const direct = typeof adapter === 'function';
-    const send = direct ? (adapter as Adapter) : (config: Config) => this.#sendByName(config);
-    const sent = direct ? attempt : forBuiltIn(adapter, attempt);
-    const sending = sendAttempt(ANY_INPUT, send, sent);
-    if (sent === config) return sending;
-
-    const repoint = (holder: { config?: Config } | undefined): void => {
-      if (holder?.config === sent) holder.config = config;
-    };
-    return sending.then(
-      (response) => {
-        repoint(response);
-        return response;
-      },
-      (error: AxiosFailure | undefined) => {
-        repoint(error);
-        repoint(error?.response);
-        throw error;
-      },
-    );
-  }
-
-  #sendByName(config: Config): Promise<AxiosResponse> {
-    this.#next = config;
+  /** Sends a config whose transforms have run, with the adapter that it names or holds. */
+  send(config: Config): Promise<AxiosResponse> {
+    const { adapter } = config;
     try {
-      return this.#bare.request({});
-    } finally {
-      this.#next = undefined;
+      const send = typeof adapter === 'function' ? (adapter as Adapter) : this.#sendByName;
+      return Promise.resolve(sendAttempt(ANY_INPUT, send, config));
+    } catch (error) {
+      return Promise.reject(error);
     }
   }
+
+  /** Lends the config to the child without its transforms. A copy costs as much as all the rest. */
+  readonly #sendByName = async (config: Config): Promise<AxiosResponse> => {
+    const { transformRequest, transformResponse, env } = config;
+    config.transformRequest = config.transformResponse = NO_TRANSFORMS;
+    config.env = { ...env, fetch: observedFetch(env?.fetch) };
+    try {
+      this.#next = config;
+      // `request()` adds to the stack of each error, which the parent does once more.
+      const sending = (this.#child._request ?? this.#child.request).call(this.#child, {});
+      this.#next = undefined;
+      const response = await sending;
+      if (!wasCut(response)) return response;
+      const error = this.error(CUT_BODY, 'ERR_BAD_RESPONSE', config);
+      throw Object.assign(error, { request: response.request, response });
+    } finally {
+      this.#next = undefined;
+      config.transformRequest = transformRequest;
+      config.transformResponse = transformResponse;
+      config.env = env;
+    }
+  };
 
   url(config: Config): string {
     const { url, baseURL, params, paramsSerializer, allowAbsoluteUrls } = config;
     try {
-      return this.#bare.getUri({ url, baseURL, params, paramsSerializer, allowAbsoluteUrls });
+      return this.#child.getUri({ url, baseURL, params, paramsSerializer, allowAbsoluteUrls });
     } catch {
       // The attempt reports this in axios's own words.
       return String(url);
     }
   }
 
-  timeoutError(message: string, config: Config): Error {
-    const code = 'ETIMEDOUT';
+  /** An `AxiosError` of the user's own copy. */
+  error(message: string, code: string, config: Config): Error {
     return this.#AxiosError
       ? new this.#AxiosError(message, code, config)
       : Object.assign(new Error(message), { code, config, isAxiosError: true });
   }
-}
-
-/** The transforms have run, or will run, once for the whole call. */
-function forBuiltIn(adapter: unknown, config: Config): Config {
-  const copy = copyConfig(config);
-  copy.adapter = adapter;
-  copy.transformRequest = [];
-  copy.transformResponse = [];
-  copy.env = Object.assign({}, config.env, { fetch: observedFetch(config.env?.fetch) });
-  return copy;
 }

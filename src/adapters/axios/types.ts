@@ -1,5 +1,5 @@
+import type { RetryOverride } from '../../client/types.js';
 import type { Signal } from '../../core/signals.js';
-import type { RetryOverride } from '../../http/types.js';
 
 // What we use of axios, by shape: its ESM and CommonJS declarations do not match each other.
 
@@ -35,10 +35,10 @@ export interface Config {
   headers: AxiosHeaders;
   auth?: { username?: string; password?: string } | undefined;
   adapter?: unknown;
-  transformRequest?: Transform | Transform[];
+  transformRequest?: Transform | Transform[] | undefined;
   signal?: Signal;
   cancelToken?: CancelToken;
-  env?: { fetch?: typeof fetch };
+  env?: { fetch?: typeof fetch } | undefined;
   retry?: RetryOverride;
 }
 
@@ -59,15 +59,23 @@ export interface AxiosFailure {
   response?: AxiosResponse;
 }
 
+export interface Interceptor {
+  fulfilled(config: Config): Config;
+}
+
+export interface Interceptors {
+  readonly handlers?: (Interceptor | null)[] | null;
+  use(fulfilled: (config: Config) => Config, rejected: null, options: object): number;
+  eject(id: number): void;
+  clear(): void;
+  forEach(visit: (each: Interceptor) => void): void;
+}
+
 export interface Instance {
   readonly defaults: Partial<Config>;
-  readonly interceptors: {
-    readonly request: {
-      readonly handlers?: ({ fulfilled: unknown } | null)[] | null;
-      use(fulfilled: (config: Config) => Config, rejected: null, options: object): number;
-      eject(id: number): void;
-    };
-  };
+  readonly interceptors: { readonly request: Interceptors; readonly response: Interceptors };
+  /** From axios 1.6.6. */
+  _request?(config: Partial<Config>): Promise<AxiosResponse>;
   create?(): Instance;
   request(config: Partial<Config>): Promise<AxiosResponse>;
   getUri(config: Partial<Config>): string;

@@ -1,20 +1,28 @@
-import type { Outcome } from '../../core/outcome.js';
 import { hasMethod, isObject } from '../../core/values.js';
-import { isOneShot } from '../../http/body/source.js';
-import type { Upload } from '../../http/body/upload.js';
-import type { Changes, Exchange, Reply } from '../../http/exchange.js';
-import { sendAttempt } from '../../http/nesting.js';
+import { isOneShot } from '../../http/bytes.js';
+import type {
+  Changes,
+  Description,
+  Exchange,
+  Reply,
+  Transfer,
+  Upload,
+} from '../../http/exchange.js';
 import { failedBeforeDelivery } from '../../http/network-errors.js';
-import type { RetryOverride } from '../../http/types.js';
-import { fetchReply } from './reply.js';
-import { requestUpload } from './request-upload.js';
+import { forNext, isNext } from './next.js';
+import type { Fetch, Init, Input } from './types.js';
 
-export type Input = string | URL | Request;
-export type Init = RequestInit & { retry?: RetryOverride | undefined; duplex?: 'half' };
-export type Fetch = (input: Input, init?: Init) => Promise<Response>;
+/** What the full wrapper and the lite one do differently. */
+export interface FetchParts {
+  reply(response: Response, signal: AbortSignal | undefined): Reply<Response>;
+  /** Replays the body that is locked inside a `Request`. */
+  upload(request: Request, limit: number): Upload | undefined;
+}
 
-/** What a request needs to go to another URL, beside its body. */
+/** What a `Request` holds beside its URL and body. Any init at all makes fetch forget the first two. */
 const REQUEST_FIELDS = [
+  'referrer',
+  'referrerPolicy',
   'method',
   'headers',
   'signal',
@@ -23,34 +31,41 @@ const REQUEST_FIELDS = [
   'cache',
   'integrity',
   'keepalive',
+  'mode',
 ] as const;
+
+export const asRequest = (input: Input): Request | undefined =>
+  hasMethod<Request>(input, 'clone') ? input : undefined;
+
+/** fetch has its own error for a signal that is none. */
+export function signalOf(input: Input, init: Init | undefined): AbortSignal | undefined {
+  const signal = init?.signal === undefined ? asRequest(input)?.signal : init.signal;
+  return hasMethod<AbortSignal>(signal, 'addEventListener') ? signal : undefined;
+}
 
 export class FetchExchange implements Exchange<Response> {
   readonly client = 'fetch';
   readonly signal: AbortSignal | undefined;
-  readonly override: RetryOverride | undefined;
   readonly body: unknown;
   readonly #fetch: Fetch;
+  readonly #parts: FetchParts;
   readonly #input: Input;
   readonly #request: Request | undefined;
   readonly #init: Init | undefined;
-  /** The latest attempt's signal, if it was not the caller's. */
-  #ownSignal: AbortSignal | undefined;
+  #sent = false;
 
-  constructor(fetch: Fetch, input: Input, init: Init | undefined) {
-    const request = hasMethod<Request>(input, 'clone') ? input : undefined;
-    const signal = init?.signal === undefined ? request?.signal : init.signal;
-    // fetch has its own error for a signal that is none.
-    this.signal = hasMethod<AbortSignal>(signal, 'addEventListener') ? signal : undefined;
-    this.override = init?.retry;
+  /** `input` and `init` must be safe from later changes by the caller. */
+  constructor(fetch: Fetch, parts: FetchParts, input: Input, init: Init | undefined) {
+    this.signal = signalOf(input, init);
     this.body = init?.body;
     this.#fetch = fetch;
-    this.#input = typeof input === 'object' && input instanceof URL ? new URL(input) : input;
-    this.#request = request;
-    this.#init = isObject(init) ? snapshot(init) : init;
+    this.#parts = parts;
+    this.#input = input;
+    this.#request = asRequest(input);
+    this.#init = init;
   }
 
-  describe(): { method: string; url: string; headers: unknown } {
+  describe(): Description {
     const request = this.#request;
     return {
       method: String(this.#init?.method ?? request?.method ?? 'GET'),
@@ -59,73 +74,64 @@ export class FetchExchange implements Exchange<Response> {
     };
   }
 
-  send(changes: Changes | undefined): Promise<Response> {
-    this.#ownSignal = changes?.signal;
-    const input = changes?.url ?? this.#input;
-    const init = changes ? this.#changedInit(changes) : this.#init;
-    return Promise.resolve(sendAttempt(input, this.#fetch, input, init));
+  send(changes: Changes): Transfer<Response> {
+    const request = this.#request;
+    const isMemoized = isNext() && /^(GET|HEAD)$/i.test(this.describe().method);
+    // A polyfill's `Request`, which has no `body` stream, cannot be sent twice even with a new body.
+    const isSpent = request?.bodyUsed && !request.body && changes.body !== undefined;
+    const url = changes.url ?? (isSpent || (isMemoized && this.#sent) ? request?.url : undefined);
+    let args: [Input, Init | undefined] = [
+      url ?? this.#input,
+      this.#changedInit({ ...changes, url }),
+    ];
+    if (isMemoized) args = forNext(...args, this.#sent, this.signal);
+    return this.transfer(Promise.resolve(this.#fetch(...args)), changes.signal);
   }
 
-  #changedInit({ url, headers, body, signal }: Changes): Init {
+  /** Describes an attempt that has been sent. */
+  transfer(result: Promise<Response>, signal = this.signal): Transfer<Response> {
+    this.#sent = true;
+    const redirect = this.#init?.redirect ?? this.#request?.redirect ?? 'follow';
+    return {
+      result,
+      reply: (outcome) =>
+        outcome.ok && outcome.value ? this.#parts.reply(outcome.value, signal) : undefined,
+      // While redirects are followed, a failed connection may be the second hop's.
+      neverSent: (error) => redirect !== 'follow' && failedBeforeDelivery(error),
+    };
+  }
+
+  upload(limit: number): Upload | undefined {
     const request = this.#request;
-    const init: Init = {};
-    if (request) {
-      // Any init at all makes fetch forget these two.
-      init.referrer = request.referrer;
-      init.referrerPolicy = request.referrerPolicy;
-      if (url) for (const name of REQUEST_FIELDS) init[name] = request[name] as never;
-      if (url && request.mode !== 'navigate') init.mode = request.mode;
+    return request && (this.body ?? null) === null ? this.#parts.upload(request, limit) : undefined;
+  }
+
+  /** Always a copy, since a fetch may change the init that it is given, as Next.js does. */
+  #changedInit({ url, headers, body, signal }: Changes): Init | undefined {
+    const request = this.#request;
+    const given = this.#init;
+    if (!(url || headers || signal) && body === undefined)
+      return isObject(given) ? { ...given } : given;
+
+    const init: Record<string, unknown> = {};
+    for (const name of REQUEST_FIELDS.slice(0, url ? undefined : 2)) {
+      const value = request?.[name];
+      // Only a browser can make a request with that mode.
+      if (value !== undefined && value !== 'navigate') init[name] = value;
     }
-    for (const [name, value] of Object.entries(this.#init ?? {})) {
-      if (value !== undefined) init[name as keyof Init] = value as never;
+    for (const [name, value] of Object.entries({ ...given, ...(signal && { signal }) })) {
+      if (value !== undefined) init[name] = value;
     }
     if (headers) {
-      const edited = new Headers(init.headers ?? request?.headers);
+      const edited = new Headers((init.headers ?? request?.headers) as HeadersInit);
       for (const [name, value] of headers) {
         if (value === null) edited.delete(name);
         else edited.set(name, value);
       }
       init.headers = edited;
     }
-    if (body !== undefined) init.body = body as BodyInit;
+    if (body !== undefined) init.body = body;
     if (isOneShot(body)) init.duplex = 'half';
-    if (signal) init.signal = signal;
     return init;
   }
-
-  status(response: Response): number {
-    return response?.status;
-  }
-
-  reply(outcome: Outcome<Response>): Reply<Response> | undefined {
-    if (!outcome.ok || !outcome.value) return undefined;
-    return fetchReply(outcome.value, this.#ownSignal ?? this.signal);
-  }
-
-  /** While redirects are followed, a failed connection may be the second hop's. */
-  neverSent(error: unknown): boolean {
-    const redirect = this.#init?.redirect ?? this.#request?.redirect ?? 'follow';
-    return redirect !== 'follow' && failedBeforeDelivery(error);
-  }
-
-  upload(limit: number): Upload | undefined {
-    const request = this.#request;
-    return request && (this.body ?? null) === null ? requestUpload(request, limit) : undefined;
-  }
-}
-
-/** fetch reads its init at once, so callers are free to change theirs while a retry waits. */
-function snapshot(init: Init): Init {
-  const copy: Record<string, unknown> = { ...init };
-  if (Object.getPrototypeOf(init) !== Object.prototype) {
-    for (const name in init) copy[name] = init[name as keyof Init];
-  }
-  if ('retry' in copy) delete copy.retry;
-  if (isObject(init.headers)) copy.headers = copyHeaders(init.headers);
-  return copy;
-}
-
-function copyHeaders(headers: object): object {
-  if (!(Symbol.iterator in headers)) return { ...headers };
-  return headers instanceof Headers ? new Headers(headers) : [...(headers as Iterable<unknown>)];
 }

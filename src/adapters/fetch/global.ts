@@ -1,30 +1,35 @@
+import type { Client } from '../../client/client.js';
+import { perRequestOnly } from '../../client/options.js';
 import { shared } from '../../core/shared.js';
-import { callback, check } from '../../core/validate.js';
-import { CLIENT_RULES, clientPolicy, perRequestOnly } from '../../http/options.js';
-import type { HttpRetryOptions } from '../../http/types.js';
-import { retrying } from './wrap.js';
+import { callback, check, type Rules } from '../../core/validate.js';
+import { nesting } from '../../http/nesting.js';
+import type { Fetch } from './types.js';
+import { retrying, type WrapperParts } from './wrap.js';
 
-/** The options of `wrapGlobalFetch`, which cannot vouch for the writes of other libraries. */
-export type GlobalRetryOptions = Omit<HttpRetryOptions, 'idempotent' | 'idempotencyKey'>;
+export const GLOBAL_RULES: Rules = { idempotent: perRequestOnly, idempotencyKey: perRequestOnly };
 
-/**
- * Makes the global fetch retry, in place of any earlier call's policy.
- * @returns A function that undoes it.
- * @example const restore = wrapGlobalFetch({ attemptTimeout: 5_000 });
- */
-export function wrapGlobalFetch(options: GlobalRetryOptions = {}): () => void {
-  const rules = { ...CLIENT_RULES, idempotent: perRequestOnly, idempotencyKey: perRequestOnly };
-  const policy = clientPolicy(options, rules);
+/** Wraps the global fetch, in place of any earlier wrapper of ours. Returns the way to undo it. */
+export function installGlobal(
+  client: Client,
+  parts: WrapperParts,
+  onInstalled?: (wrap: (fetch: Fetch) => Fetch) => void,
+): () => void {
   const installed = shared<{ restore?: () => void }>('global-fetch', {});
   installed.restore?.();
 
   const original = globalThis.fetch;
   check('the global fetch', original, callback);
   let retired = false;
-  const wrapped = retrying(original, policy, () => retired);
+  const wrap = (fetch: Fetch): Fetch =>
+    retired ? fetch : retrying(fetch, client, parts, () => retired);
+  const wrapped = wrap(original);
   globalThis.fetch = wrapped;
+  nesting.global = true;
+  onInstalled?.(wrap);
   installed.restore = () => {
+    if (retired) return;
     retired = true;
+    nesting.global = false;
     // Whoever has wrapped ours since keeps their wrapper.
     if (globalThis.fetch === wrapped) globalThis.fetch = original;
   };

@@ -1,35 +1,53 @@
-import type { Signal } from '../../core/signals.js';
 import { quietly } from '../../core/values.js';
-import { type ByteSource, isWebStream, sourceOf, wholeSource } from '../../http/body/source.js';
-import { cloneBody, withBody } from '../../http/body/web-response.js';
-import type { Reply, ReplyStream } from '../../http/exchange.js';
-import { headerName } from '../../http/headers.js';
+import { isWebStream, type NodeStream, webSource, wholeSource } from '../../http/bytes.js';
+import type { Reply } from '../../http/exchange.js';
 
 /** Tolerates responses without web streams: React Native's, node-fetch's and test doubles. */
-export function fetchReply(response: Response, signal: Signal | undefined): Reply<Response> {
-  const streams = isWebStream(response.body);
+export function fetchReply(response: Response, signal: AbortSignal | undefined): Reply<Response> {
+  const isStreaming = isWebStream(response.body);
   return {
     status: response.status,
-    headers: { get: (name) => response.headers?.get(headerName(name)) ?? null },
+    headers: { get: (name) => response.headers?.get(name) ?? null },
     direct: !response.redirected,
     url: response.url,
-    stream: streams ? replyStream(response) : undefined,
-    copy(): ByteSource | undefined {
+    isStreaming,
+    // Looked up late, because each clone gives the response a new stream.
+    owner: () => response.body as object,
+    copy() {
       // A callback that ran late may find the body in the caller's hands.
       if (response.bodyUsed || response.body?.locked || !response.clone) return undefined;
-      if (streams) return sourceOf(cloneBody(response, signal));
+      if (isStreaming) return webSource(cloneBody(response, signal));
       const clone = response.clone();
       return wholeSource(() => clone.arrayBuffer());
     },
-    cancel: () => void quietly(() => response.body && sourceOf(response.body).close()),
+    cancel: () =>
+      void quietly(() =>
+        isStreaming ? response.body?.cancel() : destroyPipes(response.body as never),
+      ),
   };
 }
 
-const replyStream = (response: Response): ReplyStream<Response> => ({
-  // A getter, because each clone gives the response a new stream.
-  get owner() {
-    return response.body as object;
-  },
-  take: () => sourceOf(response.body as object),
-  replace: (body) => withBody(response, body, response.constructor as typeof Response),
-});
+/** node-fetch 2 pipes the socket into the body, and does not pass a destroy back up. */
+export function destroyPipes(stream: NodeStream): void {
+  stream.on('unpipe', destroyPipes);
+  stream.destroy?.();
+}
+
+/**
+ * A second stream of a response's body. `signal` is the one that it was fetched with.
+ *
+ * On an abort, Node's fetch fails the body's source and then cancels the response's stream. After a
+ * clone, that would end the stream as if it were whole, and with the clone closed it would be an
+ * unhandled rejection. So that cancel is ignored, and the source's error gets through.
+ */
+function cloneBody(response: Response, signal: AbortSignal | undefined): ReadableStream {
+  const copy = response.clone().body as ReadableStream;
+  const own = response.body;
+  if (signal && own) {
+    const cancel = own.cancel.bind(own);
+    const value = (reason: unknown): Promise<void> =>
+      signal.aborted && reason === signal.reason ? Promise.resolve() : cancel(reason);
+    Reflect.defineProperty(own, 'cancel', { value, configurable: true, writable: true });
+  }
+  return copy;
+}

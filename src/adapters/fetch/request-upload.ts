@@ -1,12 +1,15 @@
 import { race } from '../../core/time.js';
 import { noop } from '../../core/values.js';
-import { concat, readSome } from '../../http/body/read.js';
-import { isWebStream, sourceOf, wholeSource } from '../../http/body/source.js';
-import { StreamUpload, type Upload } from '../../http/body/upload.js';
+import { concat, isWebStream, readSome, webSource, wholeSource } from '../../http/bytes.js';
+import type { Upload } from '../../http/exchange.js';
 import { READ_MS } from '../../http/response.js';
 
-/** Replays the body that is locked inside a `Request`. */
-export function requestUpload(request: Request, limit: number): Upload | undefined {
+/** Replays the body that is locked inside a `Request`. `streamed` takes on one made from a stream. */
+export function requestUpload(
+  request: Request,
+  limit: number,
+  streamed: (body: object, limit: number) => Upload,
+): Upload | undefined {
   if (/^(GET|HEAD)$/.test(request.method)) return undefined;
   let clone: Request;
   try {
@@ -15,37 +18,40 @@ export function requestUpload(request: Request, limit: number): Upload | undefin
     // fetch has its own error for a used body.
     return undefined;
   }
-  // Firefox and React Native have no `body` property. Deno drops the Content-Length of a request
-  // whose `body` was so much as looked at, so only the clone's is.
+  // Deno drops the Content-Length of a request whose `body` was so much as looked at, so only the
+  // clone's is. Firefox and React Native have no such property, and node-fetch has no web stream.
   if (clone.body === null) return undefined;
+  if (!isWebStream(clone.body)) return recorded(clone, limit);
 
   try {
     // Nothing else tells a stream from a body of known length: no-cors refuses only streams.
     const Request = clone.constructor as typeof globalThis.Request;
     return recorded(new Request(clone, { method: 'POST', mode: 'no-cors', signal: null }), limit);
   } catch {
-    if (!clone.body) return recorded(clone, limit);
-    sourceOf(clone.body).close();
-    return new StreamUpload(request.body as object, limit);
+    webSource(clone.body).close();
+    return streamed(request.body as object, limit);
   }
 }
 
 /** Sends the request as it is, then its bytes: as a stream it would lose its Content-Length. */
 function recorded(copy: Request, limit: number): Upload {
   const { body } = copy;
-  const source = isWebStream(body) ? sourceOf(body) : wholeSource(() => copy.arrayBuffer());
+  const source = isWebStream(body) ? webSource(body) : wholeSource(() => copy.arrayBuffer());
   const reading = readSome(source, limit, Infinity);
   const record = reading.done.then(({ chunks, complete }) => (complete ? chunks : undefined));
   let bytes: Uint8Array | undefined;
+  async function content(): Promise<Uint8Array | undefined> {
+    // Where the probe cannot tell, this may be a stream that is in no hurry to end.
+    const chunks = await race(record, undefined, READ_MS, noop as () => undefined);
+    return chunks && concat(chunks);
+  }
   return {
-    next: () => bytes,
-    async hold() {
-      // Where the probe cannot tell, this may be a stream that is in no hurry to end.
-      const chunks = await race(record, undefined, READ_MS, () => undefined);
-      bytes ??= chunks && concat(chunks);
+    next: () => ({ body: bytes }),
+    async keep() {
+      bytes ??= await content();
       return bytes !== undefined;
     },
-    abandon: noop,
+    content,
     finish: reading.stop,
   };
 }

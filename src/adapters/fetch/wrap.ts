@@ -1,65 +1,95 @@
+import type { Client } from '../../client/client.js';
+import type { RetryOverride } from '../../client/types.js';
+import { now } from '../../core/time.js';
 import { callback, check } from '../../core/validate.js';
-import { isFunction } from '../../core/values.js';
-import { createClient } from '../../http/client.js';
-import { isAttempt } from '../../http/nesting.js';
-import { clientPolicy } from '../../http/options.js';
-import type { HttpPolicy, HttpRetryOptions, RetryOverride } from '../../http/types.js';
-import { type Fetch, FetchExchange } from './exchange.js';
+import { isFunction, isObject } from '../../core/values.js';
+import { isAttempt, nesting, sendAttempt } from '../../http/nesting.js';
+import { asRequest, FetchExchange, type FetchParts, signalOf } from './exchange.js';
+import type { Fetch, Init, Input } from './types.js';
 
-/** Any function that is called like fetch. */
-export type FetchLike = (input: never, init?: never) => Promise<{ readonly status: number }>;
-
-/** The key that a wrapped fetch adds to its init. */
-export interface RetryInit {
-  /**
-   * This request's own policy: `false` sends once, a number is `maxRetries`, and options change
-   * only the fields they name.
-   * @default true: the wrapper's policy
-   */
-  retry?: RetryOverride | undefined;
+export interface WrapperParts extends FetchParts {
+  /** Makes a fetch's attempts known to an inner wrapper that is reached after an `await`. */
+  follow?(fetch: Fetch): Fetch;
 }
 
-/** Not `NonNullable`, which the compiler would reduce to `never` by `FetchLike`'s own init. */
-type WithRetry<Init> = [Init] extends [undefined] ? RetryInit : Init & RetryInit;
-
-/** `F` itself, with `retry` allowed in its init. */
-export type RetryingFetch<F extends FetchLike = typeof fetch> = ((
-  input: Parameters<F>[0],
-  init?: WithRetry<Parameters<F>[1]>,
-) => ReturnType<F>) &
-  F;
-
-/**
- * Gives a fetch that retries. It resolves and rejects as `fetch` does for the last attempt.
- * @example const fetchWithRetry = wrapFetch(fetch, { totalTimeout: 30_000 });
- */
-export function wrapFetch<F extends FetchLike = typeof globalThis.fetch>(
-  fetch: F,
-  options?: HttpRetryOptions,
-): RetryingFetch<F>;
-/** Wraps whatever the global fetch is at each call, so that mocks installed later still work. */
-export function wrapFetch(options?: HttpRetryOptions): RetryingFetch;
-export function wrapFetch(first?: FetchLike | HttpRetryOptions, second?: HttpRetryOptions): Fetch {
-  if (!isFunction(first) && second === undefined) {
-    return retrying(currentGlobalFetch(), clientPolicy(first === undefined ? {} : first));
-  }
+/** The fetch and the options in either form of `wrapFetch`'s arguments. */
+export function wrapArguments(first: unknown, second: unknown): [Fetch, object] {
+  if (!isFunction(first) && second === undefined)
+    return [currentGlobalFetch(), (first === undefined ? {} : first) as object];
   check('wrapFetch()', first, callback);
-  return retrying(first as Fetch, clientPolicy(second === undefined ? {} : second));
+  return [first as Fetch, (second === undefined ? {} : second) as object];
 }
 
 /** `isRetired` turns a wrapper that cannot be removed into a plain pass-through. */
-export function retrying(fetch: Fetch, policy: HttpPolicy, isRetired?: () => boolean): Fetch {
-  const client = createClient(policy);
+export function retrying(
+  fetch: Fetch,
+  client: Client,
+  parts: WrapperParts,
+  isRetired?: () => boolean,
+): Fetch {
+  nesting.wrappers++;
+  const followed = parts.follow?.(fetch) ?? fetch;
+  const send: Fetch = (input, init) => sendAttempt(input, followed, input, init);
+
+  function call(input: Input, init: Init | undefined): Promise<Response> {
+    const request = asRequest(input);
+    // Clients such as openapi-fetch copy the keys that they do not know onto their `Request`.
+    const override: RetryOverride | undefined =
+      init?.retry !== undefined ? init.retry : (request as Init)?.retry;
+    // fetch reads its arguments at once, so callers are free to change theirs while a retry waits.
+    const target = typeof input === 'object' && input instanceof URL ? new URL(input) : input;
+    const saved = isObject(init) ? snapshot(init) : init;
+
+    const body =
+      init?.body ?? (request && !/^(GET|HEAD)$/.test(request.method) ? request : undefined);
+    // fetch has its own way to reject a call that is already aborted, and to cancel its body.
+    if (!client.isPlain(override, body) && !signalOf(input, init)?.aborted) {
+      return client.run(new FetchExchange(send, parts, target, saved), override);
+    }
+    const began = now();
+    // The copy lacks our key, and is all that is left of headers that came from an iterator.
+    const first = sendOnce(
+      send,
+      input,
+      saved && ('retry' in (init as Init) || Object(init?.headers).next) ? saved : init,
+    );
+    const takeOver = (): Promise<Response> => {
+      const exchange = new FetchExchange(send, parts, target, saved);
+      return client.run(exchange, override, exchange.transfer(first), began);
+    };
+    return first.then((response) => (response?.status < 400 ? response : takeOver()), takeOver);
+  }
+
   const wrapped: Fetch = (input, init) => {
     if (isAttempt(input) || isRetired?.()) return fetch(input, init);
-    try {
-      return client(new FetchExchange(fetch, input, init));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    return sendOnce(call, input, init);
   };
   // Bun's `fetch.preconnect` and the like are part of the type that we promise to keep.
   return Object.assign(wrapped, fetch);
+}
+
+/** Turns a throw into a rejection, as fetch does. */
+function sendOnce(fetch: Fetch, input: Input, init: Init | undefined): Promise<Response> {
+  try {
+    return Promise.resolve(fetch(input, init));
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+function snapshot(init: Init): Init {
+  const copy: Record<string, unknown> = { ...init };
+  if (Object.getPrototypeOf(init) !== Object.prototype) {
+    for (const name in init) copy[name] = init[name as keyof Init];
+  }
+  if ('retry' in copy) delete copy.retry;
+  if (isObject(init.headers)) copy.headers = copyHeaders(init.headers);
+  return copy;
+}
+
+function copyHeaders(headers: object): object {
+  if (!(Symbol.iterator in headers)) return { ...headers };
+  return headers instanceof Headers ? new Headers(headers) : [...(headers as Iterable<unknown>)];
 }
 
 function currentGlobalFetch(): Fetch {

@@ -1,66 +1,84 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { stringify } from 'node:querystring';
-import type { Outcome } from '../../core/outcome.js';
-import { hasMethod, noop } from '../../core/values.js';
-import { SharedBody } from '../../http/body/shared-body.js';
-import { type ByteSource, wholeSource } from '../../http/body/source.js';
-import type { Changes, Exchange, Reply } from '../../http/exchange.js';
-import { headerMap, headerName, headerPairs, headerReader } from '../../http/headers.js';
-import { failedBeforeDelivery } from '../../http/network-errors.js';
-import type { RetryOverride } from '../../http/types.js';
+import { hasMethod, isObject } from '../../core/values.js';
+import type { Changes, Description, Exchange } from '../../http/exchange.js';
+import { headerName, headerPairs } from '../../http/headers.js';
 import { originOf, parseUrl } from '../../http/url.js';
-import { Attempt } from './attempt.js';
 import type { Relay } from './relay.js';
+import type { UndiciResponse } from './reply.js';
+import { UndiciTransfer } from './transfer.js';
 import type { Dispatch, DispatchOptions } from './types.js';
 
 /** Marks the options of an attempt, so that a second interceptor below passes it through. */
 export const ATTEMPT = Symbol.for('undaunted.attempt');
 
-/** The dispatcher below, and its origin if it is known to serve only one. */
+/** The dispatcher below. */
 export interface Upstream {
-  dispatch: Dispatch;
+  readonly dispatch: Dispatch;
+  /** Its origin, if it is known to serve only one. */
   origin: string | null | undefined;
+  /** Keeps its calls apart from other dispatchers' while their origin is unknown. */
+  readonly id: string;
 }
 
-export class UndiciExchange implements Exchange<Attempt> {
+export class UndiciExchange implements Exchange<UndiciResponse> {
   readonly client = 'undici';
   readonly signal: Relay;
-  readonly override: RetryOverride | undefined;
   readonly body: unknown;
   /** What the latest dispatch returned: whether the dispatcher has room for more. */
   hasRoom = true;
   readonly #upstream: Upstream;
   readonly #options: DispatchOptions;
+  #sent = false;
 
   constructor(upstream: Upstream, options: DispatchOptions, relay: Relay) {
     this.signal = relay;
-    this.override = options.retry;
     this.body = options.body;
     this.#upstream = upstream;
     // Not a spread, to whose result Node 20 takes microseconds to add a key.
     this.#options = Object.assign({}, options);
     this.#options[ATTEMPT] = true;
-    this.#options.headers = snapshot(options.headers);
+    if (isObject(options.headers)) this.#options.headers = snapshot(options.headers);
   }
 
-  describe(): { method: string; url: string; headers: unknown } {
-    const { origin, path, query, method, headers } = this.#options;
-    const base = origin && String(path).startsWith('/') ? originOf(String(origin)) : '';
+  get #origin(): string {
+    return originOf(String(this.#options.origin ?? this.#upstream.origin));
+  }
+
+  describe(): Description {
+    const { path, query, method, headers } = this.#options;
+    const origin = this.#origin;
     const search = query ? stringify(query) : '';
-    return { method: String(method), url: base + path + (search && `?${search}`), headers };
+    const url = (String(path).startsWith('/') ? origin : '') + path + (search && `?${search}`);
+    return { method: String(method), url, headers, server: origin ? undefined : this.#upstream.id };
   }
 
-  send(changes: Changes | undefined): Promise<Attempt> {
-    const relay = this.signal;
-    const plain = !changes && !relay.attempt;
-    const options = plain ? this.#options : this.#changed(changes ?? {});
-    const attempt = new Attempt(relay, changes?.signal);
-    relay.attempt = attempt;
+  /** With `passesSuccess`, a status under 400 goes straight to the caller, and nothing settles. */
+  send(changes: Changes, passesSuccess = false): UndiciTransfer {
+    const upstream = this.#upstream;
+    const { url, headers, body } = changes;
+    const isSame = !this.#sent && !url && !headers && body === undefined;
+    const options = isSame ? this.#options : this.#changed(changes);
+    const transfer = new UndiciTransfer(this.signal, changes.signal, !this.#sent, passesSuccess);
+    this.#sent = true;
+
+    // undici 7 does not tell an interceptor the origin of a Client or Pool, but its requests do.
+    const learn =
+      !options.origin &&
+      !upstream.origin &&
+      ((message: unknown): void => {
+        const { origin, path } = Object(message).request;
+        if (path.startsWith(options.path)) upstream.origin = origin;
+      });
+    if (learn) subscribe('undici:request:create', learn);
     try {
-      this.hasRoom = this.#upstream.dispatch(options, attempt);
+      this.hasRoom = upstream.dispatch(options, transfer);
     } catch (error) {
-      attempt.onResponseError(undefined, error);
+      transfer.onResponseError(undefined, error);
     }
-    return attempt.head;
+    if (learn) unsubscribe('undici:request:create', learn);
+    if (!options.origin) transfer.origin = upstream.origin ?? '';
+    return transfer;
   }
 
   #changed({ url, headers, body }: Changes): DispatchOptions {
@@ -79,79 +97,20 @@ export class UndiciExchange implements Exchange<Attempt> {
   #target(url: string): Partial<DispatchOptions> {
     const parsed = parseUrl(url);
     const path = parsed ? parsed.pathname + parsed.search : url;
-    const { origin } = this.#options;
-    if (!parsed || parsed.origin === originOf(String(origin))) return { path, query: undefined };
-    if (!origin || this.#upstream.origin) {
-      throw new TypeError('undaunted: beforeRetry cannot leave the one origin of a Client or Pool');
+    if (!parsed || parsed.origin === this.#origin) return { path, query: undefined };
+    if (!this.#options.origin || this.#upstream.origin) {
+      throw new TypeError('undaunted: a request cannot leave the one origin of a Client or Pool');
     }
     return { origin: parsed.origin, path, query: undefined, servername: undefined };
   }
-
-  status(response: Attempt): number {
-    return response.status;
-  }
-
-  reply(outcome: Outcome<Attempt>): Reply<Attempt> | undefined {
-    if (outcome.ok) return replyOf(outcome.value);
-    // The responseError interceptor, composed below us, has turned the response into an error.
-    const { code, statusCode, headers, body } = Object(outcome.error);
-    if (code !== 'UND_ERR_RESPONSE') return undefined;
-    return {
-      status: statusCode,
-      headers: headerReader(headerMap(headers)),
-      direct: this.#starts <= 1,
-      rejection: outcome.error,
-      copy: () => wholeSource(() => (typeof body === 'string' ? body : JSON.stringify(body))),
-      cancel: noop,
-    };
-  }
-
-  /** Over HTTP/2, undici ends any other kind of body as if it were whole when it is broken off. */
-  wantsNodeStream(): boolean {
-    return true;
-  }
-
-  get #starts(): number {
-    return this.signal.attempt?.starts ?? 0;
-  }
-
-  neverSent(error: unknown): boolean {
-    // A connect error after a start is a later hop's. Only a refused stream starts and is unsent.
-    const refusedStream = Object(error).code === 'ERR_HTTP2_STREAM_ERROR';
-    return (
-      this.#starts === 0 || (this.#starts === 1 && refusedStream && failedBeforeDelivery(error))
-    );
-  }
-
-  isFinal(error: unknown): boolean {
-    return /^UND_ERR_(CLOSED|DESTROYED)$/.test(Object(error).code);
-  }
-}
-
-function replyOf(response: Attempt): Reply<Attempt> {
-  const replace = (source: ByteSource): Attempt => {
-    response.body = source;
-    return response;
-  };
-  const body = new SharedBody(() => response.inbox, replace);
-  return {
-    status: response.status,
-    headers: headerReader(headerMap(response.headers)),
-    direct: response.starts <= 1,
-    // The redirect interceptor lists every hop, the last included.
-    url: Object(response.context).history?.at?.(-1)?.toString(),
-    stream: response.socket ? undefined : { take: () => body.take(), replace },
-    copy: () => (response.socket ? undefined : body.copy()),
-    cancel: () => body.take().close(),
-    handOver: () => body.handOver(),
-  };
 }
 
 /** undici reads headers at once, so callers may reuse theirs, or pass an iterator. */
-function snapshot(headers: unknown): unknown {
+function snapshot(headers: object): unknown {
   if (Array.isArray(headers)) return [...headers];
-  if (hasMethod<Iterable<unknown>>(headers, Symbol.iterator)) return toRecord(headerPairs(headers));
-  return headers && typeof headers === 'object' ? { ...headers } : headers;
+  if (!hasMethod<Iterable<unknown>>(headers, Symbol.iterator)) return { ...headers };
+  const pairs = [...headers];
+  return { [Symbol.iterator]: () => pairs.values() };
 }
 
 /** The one form of headers that every interceptor below can read. */

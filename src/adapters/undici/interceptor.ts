@@ -1,12 +1,14 @@
 import type { Dispatcher } from 'undici';
+import { fullClient, fullPolicy } from '../../client/full.js';
+import type { HttpRetryOptions } from '../../client/types.js';
+import { now } from '../../core/time.js';
 import { callback, check } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
-import { createClient } from '../../http/client.js';
-import { clientPolicy } from '../../http/options.js';
-import type { HttpRetryOptions } from '../../http/types.js';
+import { uuid } from '../../http/uuid.js';
 import { ATTEMPT, UndiciExchange } from './exchange.js';
 import { asHandler } from './legacy.js';
 import { Relay } from './relay.js';
+import type { UndiciResponse } from './reply.js';
 import type { Dispatch } from './types.js';
 
 /**
@@ -18,25 +20,34 @@ export function retryInterceptor(
   options: HttpRetryOptions = {},
 ): Dispatcher.DispatcherComposeInterceptor {
   check('retryInterceptor()', options, ['options', isObject, 'use compose(retryInterceptor())']);
-  const policy = clientPolicy(options);
+  const policy = fullPolicy(options);
 
   // undici 8 also passes the origin of a dispatcher that has only one.
   const interceptor = (dispatch: Dispatch, origin?: string | null): Dispatch => {
     check('the interceptor from retryInterceptor()', dispatch, callback);
-    const client = createClient(policy);
-    const upstream = { dispatch, origin };
+    const client = fullClient(policy);
+    const upstream = { dispatch, origin, id: uuid() };
 
     return (options, handler) => {
-      if (!isObject(options) || options[ATTEMPT]) return dispatch(options, handler);
+      // undici has its own errors for arguments that are not objects.
+      if (!isObject(options) || !isObject(handler) || options[ATTEMPT])
+        return dispatch(options, handler);
       const relay = new Relay(asHandler(handler));
-      try {
-        // undici announces a controller only once connected, too late to abort a failing connect.
-        relay.handler.onRequestStart(relay, undefined);
-        const exchange = new UndiciExchange(upstream, options, relay);
-        client(exchange).then(
+      const finish = (call: Promise<UndiciResponse>): unknown =>
+        call.then(
           (response) => relay.deliver(response),
           (error) => relay.fail(error),
         );
+      try {
+        const exchange = new UndiciExchange(upstream, options, relay);
+        if (client.isPlain(options.retry, options.body)) {
+          const began = now();
+          const first = exchange.send({}, true);
+          const takeOver = (): unknown => finish(client.run(exchange, undefined, first, began));
+          first.result.then(takeOver, takeOver);
+        } else {
+          finish(client.run(exchange, options.retry));
+        }
         return exchange.hasRoom;
       } catch (error) {
         relay.fail(error);

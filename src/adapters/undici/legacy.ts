@@ -14,7 +14,21 @@ function parseHeaders(raw: unknown[] | null): HeaderRecord {
   return Object.fromEntries(headers);
 }
 
-function toRaw(headers: HeaderRecord): Buffer[] {
+/** Whether a raw list still says what the headers say. An interceptor changes only the latter. */
+function isRawFormOf(headers: HeaderRecord, raw: unknown): raw is Buffer[] {
+  if (!Array.isArray(raw) || raw.length !== Object.values(headers).flat().length * 2) return false;
+  for (let at = 0; at < raw.length; at += 2) {
+    const values = headers[toText(raw[at]).toLowerCase()];
+    const value = Buffer.isBuffer(raw[at + 1]) && toText(raw[at + 1]);
+    if (values !== value && !(Array.isArray(values) && values.includes(value as string)))
+      return false;
+  }
+  return true;
+}
+
+/** The list from the wire if it is still true, since only that has the letter case and the order. */
+function toRaw(headers: HeaderRecord, original: unknown): Buffer[] {
+  if (isRawFormOf(headers, original)) return original;
   const raw: Buffer[] = [];
   for (const [name, values = []] of Object.entries(headers)) {
     for (const value of Array.isArray(values) ? values : [values]) {
@@ -51,12 +65,17 @@ class ModernizedHandler implements Handler {
     this.#legacy.onConnect((reason) => controller.abort(reason), context);
   }
 
-  onRequestUpgrade(_: Controller, status: number, headers: HeaderRecord, socket: Socket): void {
-    this.#legacy.onUpgrade?.(status, toRaw(headers), socket);
+  onRequestUpgrade(c: Controller, status: number, headers: HeaderRecord, socket: Socket): void {
+    this.#legacy.onUpgrade?.(status, toRaw(headers, c.rawHeaders), socket);
   }
 
   onResponseStart(c: Controller, status: number, headers: HeaderRecord, text?: string): void {
-    const wantsMore = this.#legacy.onHeaders?.(status, toRaw(headers), () => c.resume(), text);
+    const wantsMore = this.#legacy.onHeaders?.(
+      status,
+      toRaw(headers, c.rawHeaders),
+      () => c.resume(),
+      text,
+    );
     if (wantsMore === false) c.pause();
   }
 
@@ -64,8 +83,8 @@ class ModernizedHandler implements Handler {
     if (this.#legacy.onData?.(chunk) === false) controller.pause();
   }
 
-  onResponseEnd(_: Controller, trailers: HeaderRecord): void {
-    this.#legacy.onComplete?.(toRaw(trailers));
+  onResponseEnd(controller: Controller, trailers: HeaderRecord): void {
+    this.#legacy.onComplete?.(toRaw(trailers, controller.rawTrailers));
   }
 
   onResponseError(_: Controller, error: unknown): void {

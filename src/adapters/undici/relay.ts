@@ -1,32 +1,46 @@
 import type { Signal } from '../../core/signals.js';
 import { noop } from '../../core/values.js';
-import type { Attempt, Onlooker } from './attempt.js';
-import type { Controller, Handler, HeaderRecord } from './types.js';
+import type { UndiciResponse } from './reply.js';
+import type { Controller, Handler, Head, HeaderRecord } from './types.js';
 
 /**
  * The one controller that the caller's handler sees, whatever attempts come and go below it.
  * Aborts arrive through it, so it is also the call's signal.
  */
-export class Relay implements Controller, Signal, Onlooker {
+export class Relay implements Controller, Signal {
   readonly handler: Handler;
   aborted = false;
   reason: unknown = null;
   paused = false;
   rawHeaders: unknown = null;
   rawTrailers: unknown = null;
-  /** The latest attempt, which an abort reaches with no listener. */
-  attempt: Attempt | undefined;
+  /** Those of the last response to have ended, which for a resumed body is its last part. */
+  trailers: HeaderRecord = {};
+  /** The dispatches that are running, which an abort reaches with no listener. */
+  transfers: Controller[] = [];
+  /** The dispatch whose response goes straight through, if one does. */
+  #passing: Controller | undefined;
   /** `onAbort` adds only one. */
   #listener: (() => void) | undefined;
   #wake = noop;
+  #started = false;
   #done = false;
 
   constructor(handler: Handler) {
     this.handler = handler;
   }
 
+  /**
+   * The caller can abort only once it has a controller, and undici gives one only when it has
+   * connected. So if the call begins to wait before then, we give ours early.
+   */
   addEventListener(_: 'abort', listener: () => void): void {
     this.#listener = listener;
+    try {
+      if (!this.#started) this.start(undefined);
+    } catch (error) {
+      this.abort(error);
+    }
   }
 
   removeEventListener(): void {
@@ -37,64 +51,84 @@ export class Relay implements Controller, Signal, Onlooker {
     if (this.aborted || this.#done) return;
     this.aborted = true;
     this.reason = reason ?? abortError();
-    this.attempt?.abort(this.reason);
+    for (const transfer of this.transfers) transfer.abort(this.reason);
     this.#listener?.();
     this.#wake();
   }
 
   pause(): void {
     this.paused = true;
+    this.#passing?.pause();
   }
 
   resume(): void {
     this.paused = false;
+    this.#passing?.resume();
     this.#wake();
   }
 
-  inform(status: number, headers: HeaderRecord, text: string | undefined, raw: unknown): void {
-    this.rawHeaders = raw;
-    this.handler.onResponseStart?.(this, status, headers, text);
+  start(context: unknown): void {
+    this.#started = true;
+    this.handler.onRequestStart(this, context);
+  }
+
+  /** Passes on a 1xx response. */
+  inform(head: Head): void {
+    this.#show(head);
     // fetch asks for a pause after a 1xx, and never for a resume.
     this.paused = false;
   }
 
-  /** Plays a response to the handler, at the pace that the handler sets. */
-  async deliver(response: Attempt): Promise<void> {
-    const { handler } = this;
-    const { status, headers, socket, body, context } = response;
+  /** From here on the dispatch drives the handler, in the same ticks as with no interceptor. */
+  passThrough(transfer: Controller, head: Head): void {
+    this.#passing = transfer;
+    if (this.paused) transfer.pause();
+    this.#show(head);
+  }
+
+  /** Plays a queued response to the handler, at the pace that the handler sets. */
+  async deliver(response: UndiciResponse): Promise<void> {
+    const { socket, body, context } = response;
     try {
-      // A context, such as the redirect history, only exists by now.
-      if (context) handler.onRequestStart(this, context);
+      if (context || !this.#started) this.start(context);
       this.#throwIfAborted();
-      this.rawHeaders = response.rawHeaders;
-      if (socket) {
-        socket.off('error', noop);
-        handler.onRequestUpgrade?.(this, status, headers, socket);
-        this.#done = true;
-        return;
-      }
-      handler.onResponseStart?.(this, status, headers, response.statusText);
+      socket?.off('error', noop);
+      this.#show(response);
       for (;;) {
-        while (this.paused && !this.aborted) await this.#change();
+        while (this.paused && !this.aborted && !socket) await this.#change();
         this.#throwIfAborted();
-        const chunk = await body.read();
+        if (socket) return;
+        // What has arrived is played at once, since fetch aborts a 421 that has not ended by then.
+        const next = body.read();
+        const chunk = next && 'then' in next ? await next : next;
         this.#throwIfAborted();
-        if (!chunk) break;
-        handler.onResponseData?.(this, chunk);
+        if (!chunk) return this.end();
+        this.data(chunk);
       }
-      const { trailers, rawTrailers } = this.attempt ?? response;
-      this.rawTrailers = rawTrailers;
-      this.#done = true;
-      handler.onResponseEnd?.(this, trailers);
     } catch (error) {
       body.close();
       this.fail(error);
     }
   }
 
+  data(chunk: Uint8Array): void {
+    this.handler.onResponseData?.(this, chunk);
+  }
+
+  end(): void {
+    this.#done = true;
+    this.handler.onResponseEnd?.(this, this.trailers);
+  }
+
   fail(error: unknown): void {
     this.#done = true;
     this.handler.onResponseError(this, error);
+  }
+
+  #show({ status, headers, text, rawHeaders, socket }: Head): void {
+    this.rawHeaders = rawHeaders;
+    if (socket) this.handler.onRequestUpgrade?.(this, status, headers, socket);
+    else this.handler.onResponseStart?.(this, status, headers, text);
   }
 
   #change(): Promise<void> {

@@ -1,16 +1,26 @@
-import type { RetryOverride } from '../../http/types.js';
+import type { RetryOverride } from '../../client/types.js';
 
 // What we use of undici, by shape, since the versions that we serve declare it differently.
 
 export type HeaderRecord = Record<string, string | string[] | undefined>;
 
 export interface Socket {
-  on(event: 'error', listener: () => void): unknown;
+  on(event: 'error', listener: () => void): Socket;
   off(event: 'error', listener: () => void): unknown;
   destroy(): unknown;
 }
 
+/** The start of a response. An upgrade has a socket. */
+export interface Head {
+  status: number;
+  headers: HeaderRecord;
+  text: string | undefined;
+  rawHeaders: unknown;
+  socket?: Socket | undefined;
+}
+
 export interface Controller {
+  readonly aborted?: boolean;
   rawHeaders?: unknown;
   rawTrailers?: unknown;
   abort(reason: unknown): void;

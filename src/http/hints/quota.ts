@@ -3,8 +3,37 @@ import type { HeaderReader } from '../types.js';
 import { datedItems, parseHttpDate } from './dates.js';
 import { decimal, longest } from './numbers.js';
 
-const PREFIXES = ['ratelimit-', 'x-ratelimit-', 'x-rate-limit-'];
-const SUFFIXES = ['', '-requests', '-tokens'];
+/** One of a server's quotas, as a response reports it. */
+export interface Quota {
+  /** What is left of it. */
+  remaining: number;
+  /** Its size, if the server says. */
+  limit: number | undefined;
+  /** Milliseconds until it is reset, if the server says. */
+  reset: number | undefined;
+  /** Whether it is a token bucket, which refills bit by bit and is full again at `reset`. */
+  refills: boolean;
+  /** Whether it counts an LLM's tokens, and not requests. */
+  countsTokens: boolean;
+}
+
+/** The names of quota headers, with `*` for `remaining`, `limit` or `reset`. */
+const FAMILIES = [
+  ...['ratelimit-*', 'x-ratelimit-*', 'x-rate-limit-*'].flatMap((name) => [
+    name,
+    `${name}-requests`,
+    `${name}-tokens`,
+  ]),
+  ...['requests', 'tokens', 'input-tokens', 'output-tokens'].map(
+    (unit) => `anthropic-ratelimit-${unit}-*`,
+  ),
+];
+
+/** How long an empty token bucket of unknown size is given to refill a little. */
+const REFILL_GUESS_MS = 1000;
+
+/** Bounds the work on a header that is repeated without end. */
+const MOST_ITEMS = 100;
 
 /** As epoch times these fall in 2001; as waits they would be 31 years and more. */
 const EPOCH_SECONDS_FROM = 1e9;
@@ -16,43 +45,67 @@ const DURATION = /^(?=.)(?:(\d+)h)?(?:(\d+)m(?!s))?(?:([\d.]+)s)?(?:([\d.]+)ms)?
 const QUOTED = /"[^"]*"?/g;
 const ESCAPE = /\\./g;
 
-/**
- * Milliseconds until every exhausted quota is back, 0 if none says when, or `undefined` if none
- * is exhausted: reset headers come with healthy quotas too.
- */
-export function quotaWait(headers: HeaderReader, now: number): number | undefined {
+/** The quotas that a response reports. */
+export function quotasOf(headers: HeaderReader, now: number): Quota[] {
   // A cached response tells of the quota as it once was.
-  if (listItems(headers.get('age')).some((age) => Number(age) > 0)) return undefined;
+  if (listItems(headers.get('age')).some((age) => Number(age) > 0)) return [];
 
-  /** Goes by the first list of resets that can be read. */
-  const wait = (remaining: string[], ...choices: string[][]): number | undefined => {
-    if (!remaining.some(isZero)) return undefined;
-    for (const resets of choices) {
-      const paired = remaining.length === resets.length;
-      const due = resets.filter((_, at) => !paired || isZero(remaining[at]));
-      const ms = longest(due.map((reset) => parseReset(reset, now)));
-      if (ms !== undefined) return ms;
-    }
-    return 0;
-  };
+  /** Lists of one length are paired up. A reset comes from the first list in which it can be read. */
+  const read = (family: string, left: string[], limits: string[], ...resets: string[][]): Quota[] =>
+    left.flatMap((text, at) => {
+      const remaining = decimal(text, 0);
+      if (remaining === undefined) return [];
+      const own = (list: string[]): string[] =>
+        list.length === left.length ? list.slice(at, at + 1) : list.slice(0, MOST_ITEMS);
+      return {
+        remaining,
+        limit: decimal(own(limits)[0] ?? '', 0),
+        reset: resets
+          .map((list) => longest(own(list).map((reset) => parseReset(reset, now))))
+          .find((ms) => ms !== undefined),
+        refills: /requests|tokens/.test(family),
+        countsTokens: family.includes('tokens'),
+      };
+    });
 
   const field = (headers.get('ratelimit') ?? '').replace(ESCAPE, '').replace(QUOTED, '');
-  return longest([
-    wait(parameters(field, 'remaining'), parameters(field, 'reset')),
-    ...listItems(field).map((policy) => wait(parameters(policy, 'r'), parameters(policy, 't'))),
-    ...PREFIXES.flatMap((prefix) =>
-      SUFFIXES.map((suffix) =>
-        wait(
-          listItems(headers.get(`${prefix}remaining${suffix}`)),
-          listItems(headers.get(`${prefix}reset-after`)),
-          datedItems(headers.get(`${prefix}reset${suffix}`)),
-        ),
-      ),
+  return [
+    read(
+      '',
+      parameters(field, 'remaining'),
+      parameters(field, 'limit'),
+      parameters(field, 'reset'),
     ),
-  ]);
+    ...listItems(field).map((item) => read('', parameters(item, 'r'), [], parameters(item, 't'))),
+    ...FAMILIES.map((family) => {
+      const list = (part: string, name = family): string[] =>
+        datedItems(headers.get(name.replace('*', part)));
+      const left = list('remaining');
+      if (!left.length) return [];
+      const resetAfter = list('reset-after', family.replace(/\*.*/, '*'));
+      return read(family, left, list('limit'), resetAfter, list('reset'));
+    }),
+  ].flat();
 }
 
-const isZero = (text = ''): boolean => decimal(text, 0) === 0;
+const exhausted = (headers: HeaderReader, now: number): Quota[] =>
+  quotasOf(headers, now).filter(({ remaining }) => remaining === 0);
+
+/**
+ * Milliseconds until every exhausted quota is reset, 0 if none says when, or `undefined` if none
+ * is exhausted: reset headers come with healthy quotas too.
+ */
+export const quotaWait = (headers: HeaderReader, now: number): number | undefined =>
+  longest(exhausted(headers, now).map(({ reset = 0 }) => reset));
+
+/** Like `quotaWait`, but only until there is room for one more: a token bucket has it long before. */
+export const timeUntilRoom = (headers: HeaderReader, now: number): number | undefined =>
+  longest(
+    exhausted(headers, now).map(({ reset = 0, limit, refills }) => {
+      if (!refills) return reset;
+      return limit ? Math.ceil(reset / limit) : Math.min(reset, REFILL_GUESS_MS);
+    }),
+  );
 
 /** The values of every `name=value` in a structured field. */
 function parameters(field: string, name: string): string[] {

@@ -223,7 +223,7 @@ describe('a held call', () => {
 describe('CooldownError', () => {
   it('is recognised across copies of the package', async () => {
     vi.resetModules();
-    const copy = await import('../../../src/http/overload/cooldown-error.js');
+    const copy = await import('../../../src/guards/cooldown/error.js');
     expect(copy.CooldownError).not.toBe(CooldownError);
     expect(new copy.CooldownError(1)).toBeInstanceOf(CooldownError);
     expect(new Error('other')).not.toBeInstanceOf(CooldownError);

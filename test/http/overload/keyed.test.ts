@@ -1,16 +1,16 @@
 import { expect, it } from 'vitest';
-import { Keyed } from '../../../src/http/overload/keyed.js';
+import { Keyed } from '../../../src/guards/keyed.js';
 import { advance, useVirtualTime } from './rig.js';
 
 useVirtualTime();
 
-type State = { busy: boolean; spent: boolean };
+type State = { inUse: boolean; disposable: boolean };
 const keys = Array.from({ length: 100_000 }, (_, n) => `${n}`);
 const kept = (keyed: Keyed<State>) => keys.filter((key) => keyed.get(key));
 
 it('keeps at most 10,000 idle keys, and the newest', () => {
   const keyed = new Keyed<State>();
-  for (const key of keys) keyed.ensure(key, () => ({ busy: false, spent: false }));
+  for (const key of keys) keyed.ensure(key, () => ({ inUse: false, disposable: false }));
   expect(kept(keyed).length).toBeLessThanOrEqual(10_000);
   expect(keyed.get('99999')).toBeDefined();
 });
@@ -18,8 +18,8 @@ it('keeps at most 10,000 idle keys, and the newest', () => {
 it('never drops a key in use, and does not sweep for each new one', () => {
   let looks = 0;
   const state = {
-    spent: true,
-    get busy() {
+    disposable: true,
+    get inUse() {
       return ++looks > 0;
     },
   };
@@ -31,21 +31,21 @@ it('never drops a key in use, and does not sweep for each new one', () => {
 
 it('comes back within the bound as keys are released, with no later call', () => {
   const keyed = new Keyed<State>();
-  const states = keys.map((key) => keyed.ensure(key, () => ({ busy: true, spent: false })));
+  const states = keys.map((key) => keyed.ensure(key, () => ({ inUse: true, disposable: false })));
   for (const [at, state] of states.entries()) {
-    state.busy = false;
+    state.inUse = false;
     keyed.release(keys[at]);
   }
   expect(kept(keyed)).toHaveLength(10_000);
 });
 
-it('drops spent keys when any key is next looked up', async () => {
+it('drops disposable keys when any key is next looked up', async () => {
   const keyed = new Keyed<State>();
-  const state = keyed.ensure('a', () => ({ busy: false, spent: false }));
+  const state = keyed.ensure('a', () => ({ inUse: false, disposable: false }));
   await advance(1000);
   keyed.get('b');
   expect(keyed.empty).toBe(false);
-  state.spent = true;
+  state.disposable = true;
   await advance(1000);
   keyed.get('b');
   expect(keyed.empty).toBe(true);

@@ -1,0 +1,38 @@
+// Over HTTP/2, axios takes a stream that was cut for a whole one, in both directions.
+import type { NodeStream } from '../../http/bytes.js';
+import type { AxiosResponse } from './types.js';
+
+/** axios gives Node's HTTP/2 stream as the `request` of its response. */
+export const isHttp2Stream = (request: unknown): boolean => 'rstCode' in Object(request);
+
+/** Whether a response that axios has read to its end was cut. */
+export function wasCut({ request, data, headers, status, config }: AxiosResponse): boolean {
+  if (!isHttp2Stream(request) || !Object(request).readableEnded) return false;
+  if (Object(request).rstCode) return true;
+  // A reset with no error shows only in the length. That is of no use once axios has decoded the
+  // body, and it listens to the stream itself only if it does not. It may have dropped a BOM.
+  const hasBody = config?.method !== 'head' && status !== 204 && status !== 304;
+  const isRaw = Object(request).listenerCount('data') > 0 && !config?.responseEncoding;
+  const size = hasBody && isRaw ? new Blob([data as BlobPart]).size : Infinity;
+  return size + (typeof data === 'string' ? 3 : 0) < Number(Object(headers)['content-length']);
+}
+
+/**
+ * axios gives up on a request with `close()`, which ends the upload as if it were whole. This finds
+ * the stream that a body is piped into, and makes that `close()` reset it.
+ */
+export function resetOnClose(body: NodeStream): void {
+  const { pipe } = body;
+  body.pipe = (destination, options) => {
+    const stream = Object(destination);
+    if (isHttp2Stream(stream)) {
+      const close = stream.close.bind(stream);
+      stream.close = (...args: unknown[]) =>
+        stream.writableEnded ? close(...args) : stream.destroy(new DOMException('', 'AbortError'));
+    } else {
+      // A stream that counts progress or limits the rate comes in between.
+      resetOnClose(stream);
+    }
+    return pipe.call(body, destination, options);
+  };
+}

@@ -1,0 +1,30 @@
+import type { RetryOverride } from '../../client/types.js';
+
+export type Input = string | URL | Request;
+export type Init = RequestInit & RetryInit & { duplex?: 'half' };
+export type Fetch = (input: Input, init?: Init) => Promise<Response>;
+
+/** Any function that is called like fetch. */
+export type FetchLike = (input: never, init?: never) => Promise<{ readonly status: number }>;
+
+/** The key that a wrapped fetch adds to its init. */
+export interface RetryInit<Override = RetryOverride> {
+  /**
+   * This request's own policy: `false` sends once, a number is `maxRetries`, and options change
+   * only the fields they name.
+   * @default true: the wrapper's policy
+   */
+  retry?: Override | undefined;
+}
+
+/** Not `NonNullable`, which the compiler would reduce to `never` by `FetchLike`'s own init. */
+type WithRetry<Given, Override> = [Given] extends [undefined]
+  ? RetryInit<Override>
+  : Given & RetryInit<Override>;
+
+/** `F` itself, with `retry` allowed in its init. */
+export type RetryingFetch<F extends FetchLike = typeof fetch, Override = RetryOverride> = ((
+  input: Parameters<F>[0],
+  init?: WithRetry<Parameters<F>[1], Override>,
+) => ReturnType<F>) &
+  F;

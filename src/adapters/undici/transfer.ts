@@ -1,0 +1,193 @@
+import { abandonedError, ChunkQueue } from '../../bodies/chunk-queue.js';
+import type { Outcome } from '../../core/attempt.js';
+import { onAbort } from '../../core/signals.js';
+import { noop } from '../../core/values.js';
+import type { Reply, Transfer } from '../../http/exchange.js';
+import { isUnprocessedStream } from '../../http/network-errors.js';
+import { BilingualHandler } from './legacy.js';
+import type { Relay } from './relay.js';
+import { errorReply, responseReply, type UndiciResponse } from './reply.js';
+import type { Controller, HeaderRecord, Socket } from './types.js';
+
+/**
+ * The handler of one dispatch. It settles at the response's headers, and queues the body until the
+ * call has decided. A response that needs no decision goes straight through to the caller.
+ */
+export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciResponse> {
+  readonly result: Promise<UndiciResponse>;
+  /** The origin that was reached, if the request's options did not name it. */
+  origin = '';
+  readonly #relay: Relay;
+  /** Whether the caller is still shown each start, as with no retries. */
+  readonly #isFirst: boolean;
+  readonly #passesSuccess: boolean;
+  #passing = false;
+  #settle!: (response: UndiciResponse | Promise<never>) => void;
+  #controller: Controller | undefined;
+  #context: unknown;
+  /** More than one means that an interceptor below followed a redirect, or retried. */
+  #starts = 0;
+  #response: UndiciResponse | undefined;
+  #queue: ChunkQueue | undefined;
+  #over = false;
+  #abort: { reason: unknown } | undefined;
+  #unlisten = noop;
+
+  constructor(
+    relay: Relay,
+    signal: AbortSignal | undefined,
+    isFirst: boolean,
+    passesSuccess: boolean,
+  ) {
+    super();
+    this.#relay = relay;
+    this.#isFirst = isFirst;
+    this.#passesSuccess = passesSuccess;
+    this.result = new Promise((resolve) => {
+      this.#settle = resolve;
+    });
+    relay.transfers.push(this);
+    if (signal) this.#unlisten = onAbort(signal, () => this.abort(signal.reason));
+  }
+
+  onRequestStart(controller: Controller, context: unknown): void {
+    this.#starts++;
+    this.#context = context;
+    this.#controller = controller;
+    if (!this.#abort) {
+      if (this.#isFirst) this.#relay.start(context);
+      return;
+    }
+    // A request that was still queued or connecting could not be stopped before now. We have told
+    // the call that it was never sent, so if an interceptor swallows the abort, we throw.
+    controller.abort(this.#abort.reason);
+    if (controller.aborted === false) throw this.#abort.reason;
+  }
+
+  onRequestUpgrade(c: Controller, status: number, headers: HeaderRecord, socket: Socket): void {
+    if (this.#abort) return void socket.on('error', noop).destroy();
+    this.#answer(c, status, headers, undefined, socket);
+    // A handler that is shown the socket may still abort, and then expects an error.
+    if (!this.#passing) this.#finish();
+  }
+
+  onResponseStart(c: Controller, status: number, headers: HeaderRecord, text?: string): void {
+    if (this.#abort) return;
+    if (status >= 200) this.#answer(c, status, headers, text);
+    else this.#relay.inform({ status, headers, text, rawHeaders: c?.rawHeaders });
+  }
+
+  #answer(
+    controller: Controller,
+    status: number,
+    headers: HeaderRecord,
+    text?: string,
+    socket?: Socket,
+  ): void {
+    // A cache below answers with a controller of its own.
+    this.#controller = controller ?? this.#controller;
+    const head = { status, headers, text, rawHeaders: controller?.rawHeaders, socket };
+    if (this.#passesSuccess && status < 400) {
+      this.#passing = true;
+      this.#relay.passThrough(this, head);
+      return;
+    }
+    // The socket has no owner until the call settles.
+    socket?.on('error', noop);
+    this.#queue = new ChunkQueue(this);
+    this.#response = {
+      ...head,
+      body: this.#queue,
+      context: this.#isFirst ? undefined : this.#context,
+    };
+    this.#settle(this.#response);
+  }
+
+  onResponseData(_: Controller, chunk: Uint8Array): void {
+    if (this.#passing) this.#relay.data(chunk);
+    else if (chunk.byteLength) this.#queue?.push(chunk);
+  }
+
+  onResponseEnd(controller: Controller, trailers: HeaderRecord): void {
+    if (this.#over) return;
+    if (!this.#passing && !this.#queue) {
+      this.onResponseError(controller, new TypeError('undaunted: the dispatcher gave no response'));
+      return;
+    }
+    this.#finish();
+    this.#relay.trailers = trailers ?? {};
+    this.#relay.rawTrailers = controller?.rawTrailers;
+    if (!this.#passing) return;
+    try {
+      this.#relay.end();
+    } catch (error) {
+      this.#relay.fail(error);
+    }
+  }
+
+  onResponseError(_: Controller | undefined, error: unknown): void {
+    if (this.#over) return;
+    if (this.#queue) this.#queue.fail(error);
+    else if (!this.#passing) this.#settle(Promise.reject(error));
+    this.#finish();
+    if (this.#passing) this.#relay.fail(error);
+  }
+
+  #finish(): void {
+    this.#over = true;
+    this.#queue?.end();
+    this.#unlisten();
+    this.#relay.transfers = this.#relay.transfers.filter((each) => each !== this);
+  }
+
+  onResponseStarted(): void {
+    this.#relay.handler.onResponseStarted?.();
+  }
+
+  onBodySent(...args: unknown[]): void {
+    this.#relay.handler.onBodySent?.(...args);
+  }
+
+  onRequestSent(): void {
+    this.#relay.handler.onRequestSent?.();
+  }
+
+  abort(reason: unknown): void {
+    if (this.#over) return;
+    if (!this.#passing) {
+      this.#abort = { reason };
+      this.onResponseError(undefined, reason);
+    }
+    this.#controller?.abort(reason);
+  }
+
+  pause(): void {
+    this.#controller?.pause();
+  }
+
+  resume(): void {
+    this.#controller?.resume();
+  }
+
+  close(): void {
+    this.#response?.socket?.destroy();
+    this.abort(abandonedError());
+  }
+
+  reply(outcome: Outcome<UndiciResponse>): Reply<UndiciResponse> | undefined {
+    // The redirect interceptor lists every hop, the last included.
+    const url = Object(this.#context).history?.at?.(-1)?.toString() ?? this.origin;
+    const route = { direct: this.#starts <= 1, url };
+    const reply = outcome.ok ? responseReply(outcome.value) : errorReply(outcome.error);
+    return reply && { ...reply, ...route };
+  }
+
+  /** A connect error after a start is a later hop's. Only an HTTP/2 stream can start and go unread. */
+  neverSent(error: unknown): boolean {
+    return this.#starts === 0 || (this.#starts === 1 && isUnprocessedStream(error));
+  }
+
+  isClosed(error: unknown): boolean {
+    return /^UND_ERR_(CLOSED|DESTROYED)$/.test(Object(error).code);
+  }
+}

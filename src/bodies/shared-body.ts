@@ -1,0 +1,52 @@
+import type { ByteSource } from '../http/bytes.js';
+import type { Reply } from '../http/exchange.js';
+import { ReplayBuffer } from './replay-buffer.js';
+
+interface Stream {
+  /** Starts to read the client's own stream. */
+  open(): ByteSource;
+  /** Gives the caller another body, because the client's own stream has been read from. */
+  set(source: ByteSource): void;
+  /** See `ReplyStream`. */
+  showsEncoding: boolean;
+}
+
+/** The body of a reply that callbacks can look into, for clients with no working `clone()`. */
+export function sharedBody({
+  open,
+  set,
+  showsEncoding,
+}: Stream): Required<
+  Pick<Reply<never>, 'isStreaming' | 'stream' | 'copy' | 'cancel' | 'handOver'>
+> {
+  let buffer: ReplayBuffer | undefined;
+  let own: ByteSource | undefined;
+  let isOurs = true;
+  const take = (): ByteSource => {
+    isOurs = false;
+    own ??= open();
+    return own;
+  };
+  return {
+    isStreaming: true,
+    stream: {
+      showsEncoding,
+      take,
+      replace: set,
+    },
+    copy() {
+      if (!buffer && isOurs) {
+        const shared = new ReplayBuffer(open(), 0);
+        buffer = shared;
+        own = { read: shared.reader().read, close: () => shared.close() };
+        set(own);
+      }
+      return buffer?.whole ? buffer.reader() : undefined;
+    },
+    cancel: () => take().close(),
+    handOver() {
+      isOurs = false;
+      return undefined;
+    },
+  };
+}

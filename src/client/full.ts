@@ -1,0 +1,115 @@
+// Puts together the client that `attachRetry`, `wrapFetch` and `retryInterceptor` use.
+import { receive } from '../bodies/receive.js';
+import { resuming } from '../bodies/resume.js';
+import { createUpload } from '../bodies/upload.js';
+import type { Steps } from '../core/call.js';
+import { publish, summarize } from '../core/diagnostics.js';
+import { guardsOf, pluginRules } from '../core/guard.js';
+import { COMMON_RENAMES, QUEUE_RULES } from '../core/options.js';
+import {
+  atLeast,
+  callback,
+  checkOptions,
+  flag,
+  orInfinity,
+  type Rules,
+  renamed,
+} from '../core/validate.js';
+import { isObject } from '../core/values.js';
+import { install } from '../guards/admission.js';
+import { Budget } from '../guards/budget/budget.js';
+import type { HttpAttempt } from '../http/attempt.js';
+import type { HttpCall } from '../http/call.js';
+import { HTTP_STEPS } from '../http/steps.js';
+import { redactUrl } from '../http/url.js';
+import { type Client, createClient } from './client.js';
+import { clientPolicy, HTTP_RULES, type OptionRules, perRequestOnly, refused } from './options.js';
+import type { Policy } from './types.js';
+
+/** The options that hold guards, in the order that the guards are asked. */
+const GUARDS = ['budget', 'cooldown'];
+
+const CLIENT_RULES: Rules = {
+  ...HTTP_RULES,
+  ...QUEUE_RULES,
+  ...pluginRules(GUARDS),
+  budget: ['false or { burst, perSecond, ratio }', (value) => value === false || isObject(value)],
+  key: callback,
+  perRequest: callback,
+  body: perRequestOnly,
+  maxBufferSize: orInfinity(atLeast(0)),
+  bufferResponse: flag,
+  resume: flag,
+};
+
+const BUDGET_RULES: Rules = { burst: atLeast(1), perSecond: atLeast(0), ratio: atLeast(0) };
+
+const RULES: OptionRules = {
+  client: CLIENT_RULES,
+  request: {
+    ...CLIENT_RULES,
+    body: callback,
+    budget: ['only false in a request', (value) => value === false],
+    perRequest: refused('give it to the client'),
+  },
+  advise: renamed({
+    ...COMMON_RENAMES,
+    retry: 'maxRetries',
+    timeoutFactor: 'factor',
+    backoffLimit: 'maxDelay',
+    timeout: 'attemptTimeout or totalTimeout',
+    signal: "each request's own signal, beside its retry key",
+    retryCondition: 'shouldRetry',
+    retryOn: 'statuses or shouldRetry',
+    statusCodes: 'statuses',
+    statusCodesToRetry: 'statuses',
+    httpMethodsToRetry: 'methods',
+    onRetryAttempt: 'onRetry',
+    onMaxRetryTimesExceeded: 'onGiveUp',
+  }),
+};
+
+const STEPS: Steps<HttpCall, HttpAttempt> = {
+  ...HTTP_STEPS,
+  publish: (call, attempt, event, extra) =>
+    publish(event, () => ({
+      ...summarize(call, attempt),
+      client: call.exchange.client,
+      method: attempt.request.method,
+      url: redactUrl(attempt.request.url),
+      ...(attempt.response && { status: attempt.reply?.status }),
+      ...extra,
+    })),
+};
+
+/** Checks a client's options. `stricter` replaces the rules of some. */
+export function fullPolicy(options: object, stricter?: Rules): Policy {
+  const policy = clientPolicy(options, { ...RULES, client: { ...CLIENT_RULES, ...stricter } });
+  if (policy.budget) checkOptions(policy.budget, BUDGET_RULES, undefined, 'budget');
+  return policy;
+}
+
+export function fullClient(base: Policy): Client {
+  // The budget is the one guard that is on by default, so each client makes its own.
+  const budget = new Budget(base.budget || {});
+  const ownBudget = { '~budget': install('budget', budget) };
+
+  function guard(call: HttpCall): HttpCall {
+    const policy: Policy = call.policy;
+    const guards = guardsOf({ ...policy, budget: policy.budget !== false && ownBudget }, GUARDS);
+    call.guards = guards[0]?.admission(guards, call);
+    return call;
+  }
+
+  return createClient(base, {
+    rules: RULES,
+    isIdle: () => budget.idle,
+    steps: (policy) => (policy.resume ? resuming(STEPS, guard) : STEPS),
+    equip(call) {
+      const { bufferResponse, resume }: Policy = call.policy;
+      if (bufferResponse || resume) call.receive = receive;
+      call.upload = createUpload(call);
+      guard(call);
+    },
+  });
+}

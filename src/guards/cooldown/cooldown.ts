@@ -1,0 +1,136 @@
+import type { Attempt } from '../../core/attempt.js';
+import { type Call, type Stop, timeLeft } from '../../core/call.js';
+import type { Guard, Permit, Plugin, Refusal } from '../../core/guard.js';
+import { retryLimit } from '../../core/options.js';
+import { now } from '../../core/time.js';
+import { checkOptions } from '../../core/validate.js';
+import { noop } from '../../core/values.js';
+import type { HttpAttempt } from '../../http/attempt.js';
+import { longestWait } from '../../http/hints/hint.js';
+import { asPlugin } from '../admission.js';
+import { HOLD_RULES, type HoldOptions, Holds, isThrottled } from '../holds.js';
+import { CooldownError } from './error.js';
+import { Ramp, type RampWaiter, type Slot } from './ramp.js';
+
+/** Answers to one burst arrive spread out, and each lengthens the hold a little. */
+const SLACK = 1.1;
+/** Successes further apart than this are not counted as one run. */
+const RUN_GAP_MS = 500;
+
+export type CooldownOptions = HoldOptions;
+
+/** A cool-down from `createCooldown()`. Pass it as the `cooldown` option of any clients. */
+export interface Cooldown extends Plugin<'cooldown'> {
+  /** Lifts the hold of one key, or of all keys. With a store, it does so in every process. */
+  clear(key?: string): void;
+}
+
+/**
+ * Makes a cool-down: once a server tells one call to slow down, all calls of that key wait, and
+ * then leave in a ramp. One cool-down may serve several clients.
+ * @example wrapFetch({ cooldown: createCooldown() })
+ */
+export function createCooldown(options: CooldownOptions = {}): Cooldown {
+  checkOptions(options, HOLD_RULES);
+  const holds = new Holds(options, (hold) => new Ramp(hold));
+  return { ...asPlugin('cooldown', new CooldownGuard(holds)), clear: (key) => holds.clear(key) };
+}
+
+class CooldownGuard implements Guard {
+  readonly #holds: Holds<Ramp>;
+  /** Each call's place in line, which its retries keep. */
+  readonly #orders = new WeakMap<Call, number>();
+  #calls = 0;
+  /** The latest run of successes on one key: a first guess at its quota, with no state per key. */
+  #run = { key: '', length: 0, endsAt: 0 };
+
+  constructor(holds: Holds<Ramp>) {
+    this.#holds = holds;
+  }
+
+  plan(_: Attempt, next: Attempt, call: Call): Stop {
+    const held = this.#holds.get(next.key)?.hold.remaining ?? 0;
+    const limit = Math.max(next.minDelay ?? 0, Math.min(longestWait(call), timeLeft(call)));
+    return held > limit ? 'cooldown' : undefined;
+  }
+
+  acquire(attempt: Attempt, call: Call): Permit | Refusal {
+    const holds = this.#holds;
+    const { key } = attempt;
+    const order = this.#orders.get(call) ?? this.#calls++;
+    this.#orders.set(call, order);
+    const deadline = now() + Math.min(longestWait(call) * SLACK, timeLeft(call));
+    // A call that was told to wait keeps its last retry for the end of that wait.
+    const mayProbe = !attempt.minDelay || call.attempts < retryLimit(call.policy);
+    let slot: Slot | undefined;
+    let leave = noop;
+    let released = false;
+
+    const refusal = (): Refusal => ({
+      reason: 'cooldown',
+      error: new CooldownError(Math.ceil(holds.get(key)?.hold.remaining ?? 0)),
+    });
+
+    type Answer = Refusal | undefined;
+    const consult = (): Answer | Promise<Answer> => {
+      const consulting = holds.consult(key, timeLeft(call));
+      return consulting ? consulting.then(enter) : enter();
+    };
+
+    const enter = (): Answer | Promise<Answer> => {
+      const ramp = holds.get(key);
+      if (released || !ramp || slot?.isProbe || (slot && !ramp.hold.remaining)) return undefined;
+      // A hold may begin, here or elsewhere, between being let out and getting to run.
+      slot?.release('unsent');
+      slot = undefined;
+      const isTooLong = ramp.hold.remaining > longestWait(call);
+      let woken = noop;
+      let waiting = true;
+      const waiter: RampWaiter = {
+        call,
+        order,
+        mayProbe,
+        deadline: isTooLong ? 0 : deadline,
+        wake(given) {
+          slot = given;
+          waiting = false;
+          woken();
+        },
+      };
+      leave = () => ramp.remove(waiter);
+      ramp.add(waiter);
+      if (!waiting) return slot ? undefined : refusal();
+      return new Promise<void>((resolve) => {
+        woken = resolve;
+      }).then(() => (released ? undefined : slot ? consult() : refusal()));
+    };
+
+    const answer = consult();
+    if (answer && 'reason' in answer) return answer;
+    return {
+      ready: answer,
+      expire: refusal,
+      release: (judged) => {
+        released = true;
+        leave();
+        // The hold comes first, or the free slot would let more calls out into it.
+        const passed = judged && this.#report(judged, slot?.isProbe ?? false);
+        slot?.release(passed ? 'passed' : attempt.number ? 'unknown' : 'unsent');
+      },
+    };
+  }
+
+  /** Returns whether the request got past the rate limit. */
+  #report(attempt: Attempt, isProbe: boolean): boolean {
+    if (!(attempt as HttpAttempt).reply) return false;
+    const { key } = attempt;
+    this.#holds.report(attempt, isProbe);
+    const passed = !isThrottled(attempt);
+    const run = this.#run;
+    const length = (run.key === key && now() < run.endsAt ? run.length : 0) + Number(passed);
+    const ramp = this.#holds.get(key);
+    ramp?.credit(length);
+    this.#run = { key, length: passed && !ramp ? length : 0, endsAt: now() + RUN_GAP_MS };
+    return passed;
+  }
+}

@@ -1,0 +1,154 @@
+import type { Attempt } from '../core/attempt.js';
+import { race } from '../core/time.js';
+import { callback, check, positive, type Rules } from '../core/validate.js';
+import { hasMethod, isObject, quietly } from '../core/values.js';
+import type { HttpAttempt } from '../http/attempt.js';
+import { serverTime } from '../http/hints/hint.js';
+import { timeUntilRoom } from '../http/hints/quota.js';
+import { Hold } from './hold.js';
+import { Keyed, type KeyState } from './keyed.js';
+import { type CooldownStore, LONGEST_HOLD_MS } from './store.js';
+
+const STORE_WAIT_MS = 250;
+
+export interface HoldOptions {
+  /**
+   * Shares holds with other processes; see `redisStore`.
+   * @default none: holds stay in this process's memory
+   */
+  store?: CooldownStore | undefined;
+  /**
+   * The longest that a hold lasts, in milliseconds, before one request goes out to check it.
+   * @default 600_000
+   */
+  maxHold?: number | undefined;
+  /**
+   * Told when the store fails or is slow. The call carries on regardless.
+   * @default none
+   */
+  onError?: ((error: unknown) => unknown) | undefined;
+}
+
+export const HOLD_RULES: Rules = {
+  store: [
+    'an object with remaining() and hold()',
+    (value) =>
+      hasMethod<CooldownStore>(value, 'remaining') && hasMethod<CooldownStore>(value, 'hold'),
+    'wrap a Redis client in redisStore()',
+  ],
+  maxHold: positive,
+  onError: callback,
+};
+
+/** A guard's state for one key, built around that key's hold. */
+export interface HeldState extends KeyState {
+  readonly hold: Hold;
+  /** Called when the hold has begun, grown or been lifted. */
+  update(): void;
+}
+
+/** Whether a response tells the client to slow down. */
+export const isThrottled = ({ reply, hint }: Partial<HttpAttempt>): boolean =>
+  reply?.status === 429 || reply?.status === 503 || (reply?.status === 403 && Boolean(hint));
+
+/** The holds of one cool-down or limiter, kept in step with its store if it has one. */
+export class Holds<S extends HeldState> {
+  readonly #states = new Keyed<S>();
+  readonly #create: (key: string) => S;
+  readonly #store: CooldownStore | undefined;
+  readonly #onError: (error: unknown) => void;
+
+  constructor(options: HoldOptions, create: (hold: Hold, key: string) => S) {
+    const { store, maxHold = 600_000, onError } = options;
+    this.#create = (key) => create(new Hold(maxHold), key);
+    this.#store = store;
+    this.#onError = (error) => void quietly(() => onError?.(error));
+    if (onError) store?.reportTo?.(onError);
+    store?.onClear?.((key) => this.#lift(key));
+  }
+
+  get(key: string): S | undefined {
+    return this.#states.get(key);
+  }
+
+  ensure(key: string): S {
+    return this.#states.ensure(key, () => this.#create(key));
+  }
+
+  /**
+   * Takes up what a response says of the rate limit, and marks the attempt as paced if a hold now
+   * times its retry. A probe's answer replaces the hold, unless it is throttled with no hint.
+   */
+  report(attempt: Attempt, isProbe: boolean): void {
+    const { reply, hint, key, replyKey = key } = attempt as Partial<HttpAttempt> & Attempt;
+    if (!reply) return;
+    const throttled = isThrottled(attempt);
+    // A success has a hint only if its quota is used up. `retryAfter` may have shortened that.
+    const room =
+      throttled || !hint ? hint : timeUntilRoom(reply.headers, serverTime(reply.headers));
+    const ms = Math.min(room ?? 0, hint ?? 0, LONGEST_HOLD_MS);
+    const state = this.get(key);
+    if (isProbe && (!throttled || hint !== undefined) && state?.hold.outlasts(ms)) {
+      // Not `clear`, which would let calls out before the new hold is in place.
+      state.hold.lift(!this.#store?.clear);
+      this.#tell((store) => store.clear?.(key));
+    }
+    if (ms) {
+      this.#extend(replyKey, ms, 0);
+      // Also when the hold here is longer: that may be this worker's jitter, which others lack.
+      this.#tell((store) => store.hold(replyKey, ms));
+    }
+    if (isProbe) state?.update();
+    if (ms && ms === hint && replyKey === key) attempt.paced = true;
+  }
+
+  /**
+   * Learns of a hold from the store. Returns a promise only if the store has to be waited for,
+   * which leaves the call at least half of its `timeLeft`.
+   */
+  consult(key: string, timeLeft: number): Promise<void> | undefined {
+    const store = this.#store;
+    const learn = (ms: unknown): void => {
+      const isHold = typeof ms === 'number' && ms > 0 && ms <= LONGEST_HOLD_MS;
+      if (isHold && !this.get(key)?.hold.wasLifted(ms)) this.#extend(key, ms, store?.age?.(key));
+    };
+    try {
+      const answer = store?.remaining(key);
+      if (!isObject(answer)) return void learn(answer);
+      const wait = Math.min(STORE_WAIT_MS, Math.max(0, Math.floor(timeLeft / 2)));
+      return race(Promise.resolve(answer).then(learn).catch(this.#onError), undefined, wait, () =>
+        this.#onError(new Error(`undaunted: the store did not answer in ${wait} ms`)),
+      );
+    } catch (error) {
+      return void this.#onError(error);
+    }
+  }
+
+  /** Lifts the key's hold, or all holds, here and in the store. */
+  clear(key?: string): void {
+    check('clear()', key, [
+      'a key or nothing',
+      (value) => value === undefined || typeof value === 'string',
+    ]);
+    this.#tell((store) => store.clear?.(key));
+    this.#lift(key);
+  }
+
+  #lift(key: string | undefined): void {
+    for (const state of key === undefined ? this.#states.all() : [this.get(key)]) {
+      state?.hold.lift(!this.#store?.clear);
+      state?.update();
+    }
+  }
+
+  #extend(key: string, ms: number, age: number | undefined): void {
+    const state = this.ensure(key);
+    state.hold.extend(ms, age);
+    state.update();
+  }
+
+  #tell(send: (store: CooldownStore) => unknown): void {
+    const tell = async (): Promise<unknown> => this.#store && send(this.#store);
+    tell().catch(this.#onError);
+  }
+}

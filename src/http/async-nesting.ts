@@ -1,0 +1,45 @@
+import { builtin } from '../core/builtin.js';
+import { shared } from '../core/shared.js';
+import { quietly } from '../core/values.js';
+import { type AsyncMark, type AsyncStorage, nesting } from './nesting.js';
+
+const followed = shared('followed', { attempts: 0 });
+
+/**
+ * Lets an inner wrapper recognise the attempts of `fetch` even after an `await`, as Next.js and msw
+ * put between the two. That takes an `AsyncLocalStorage`, which slows every promise before Node 24.
+ * So it is skipped where there is no other wrapper, or an attempt has shown that none is below.
+ */
+export function followAsync<Input, Init, R>(
+  fetch: (input: Input, init?: Init) => Promise<R>,
+  /** 1 if the sender is itself one of the wrappers that were counted. */
+  self = 1,
+): (input: Input, init?: Init) => Promise<R> {
+  let mayNest = true;
+
+  async function follow(input: Input, init: Init | undefined): Promise<R> {
+    const hooks = builtin<{ AsyncLocalStorage: new () => AsyncStorage }>('node:async_hooks');
+    if (!hooks) return send(input, init);
+    nesting.storage ??= new hooks.AsyncLocalStorage();
+    const { storage } = nesting;
+    const mark: AsyncMark = { input };
+    followed.attempts++;
+    try {
+      return await storage.run(mark, () => send(input, init));
+    } finally {
+      mark.input = undefined;
+      mayNest = mark.met === true;
+      if (--followed.attempts === 0) {
+        nesting.storage = undefined;
+        quietly(() => storage.disable());
+      }
+    }
+  }
+
+  const send = (input: Input, init?: Init): Promise<R> =>
+    init === undefined ? fetch(input) : fetch(input, init);
+  return (input, init) =>
+    nesting.wrappers > self && (mayNest || nesting.global)
+      ? follow(input, init)
+      : send(input, init);
+}
