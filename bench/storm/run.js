@@ -4,6 +4,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { chart } from './chart.js';
 import { aws, plainBackoff, undaunted } from './clients.js';
+import { cell, judged, percent, row, seconds, table } from './report.js';
 import { state, work } from './scaling.js';
 import { simulate } from './simulate.js';
 import { charted, compared, OUTAGE, others } from './storms.js';
@@ -12,22 +13,6 @@ const { values } = parseArgs({ options: { seeds: { type: 'string' }, only: { typ
 const seeds = Number(values.seeds ?? 10);
 if (!Number.isInteger(seeds) || seeds < 1) throw new RangeError('--seeds takes a count above 0');
 const chosen = ({ name }) => new RegExp(values.only ?? '').test(name);
-
-const percent = (share) => `${Math.floor(share * 1000 + 1e-9) / 10}%`;
-const seconds = (ms) => `${(ms / 1000).toFixed(1)} s`;
-const cell = ({ success, load }) => `${percent(success)}, ${load.toFixed(2)}`;
-const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
-
-function table(...headings) {
-  console.log();
-  row(...headings);
-  row(...headings.map(() => '---'));
-}
-
-function judged(target, met) {
-  if (!met) process.exitCode = 1;
-  return met ? target : `${target}: MISSED`;
-}
 
 /** Our cells: the worst of each measure over all seeds, and the target. */
 async function ours(storm) {
