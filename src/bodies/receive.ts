@@ -27,24 +27,25 @@ export const isResumable = (call: HttpCall, { status }: Reply): boolean =>
   status < 300 &&
   (isRepeatable(call) || call.policy.canResend !== undefined);
 
-export async function receive(call: HttpCall, attempt: HttpAttempt): Promise<void> {
+export async function receive(call: HttpCall, attempt: HttpAttempt): Promise<unknown> {
   const transfer = attempt.transfer as Transfer;
   const result = await transfer.result;
-  if (attempt.controller?.signal.aborted) return;
-  attempt.reply = transfer.reply(success(result));
-  const { reply } = attempt;
-  if (!reply?.stream) return;
+  if (!attempt.controller?.signal.aborted) attempt.reply = transfer.reply(success(result));
+  if (attempt.reply?.stream) await readAhead(call, attempt.reply);
+  return result;
+}
 
+async function readAhead(call: HttpCall, reply: Reply): Promise<void> {
   // A body that is about to be discarded is not worth waiting for.
   const willRetry =
     hasRetriesLeft(call) &&
-    isTransientReply(reply, attempt.request, call.policy) &&
+    isTransientReply(call, reply) &&
     (wasTurnedAway(reply) || isRepeatable(call));
   const buffers = (call.policy as BodyOptions).bufferResponse && !willRetry;
   if (!buffers && !isResumable(call, reply)) return;
   try {
     const copy = reply.copy();
-    const body = copy && withLengthCheck(copy, reply, attempt.request.method);
+    const body = copy && withLengthCheck(copy, reply, call.request.method);
     // Reading a copy to its end leaves the whole body in memory, in the caller's response.
     if (buffers) while (await body?.read());
     const { failure } = await readSome(buffers ? undefined : body, 0, FIRST_BYTE_MS).done;

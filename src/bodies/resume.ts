@@ -1,18 +1,16 @@
 // `resume` sits above the loop. Each cut starts another loop, with the retries that are left.
 import { failure } from '../core/attempt.js';
-import { elapsed, type Steps, type Stop } from '../core/call.js';
+import { elapsed, type Stop } from '../core/call.js';
 import { recordInfo } from '../core/info.js';
 import { loop } from '../core/loop.js';
 import { onAbort } from '../core/signals.js';
 import { noop } from '../core/values.js';
 import type { HttpAttempt } from '../http/attempt.js';
 import { type ByteSource, wholeSource } from '../http/bytes.js';
-import type { HttpCall } from '../http/call.js';
+import type { HttpCall, HttpSteps } from '../http/call.js';
 import type { Reply } from '../http/exchange.js';
 import { Progress } from './range.js';
 import { isResumable, withLengthCheck } from './receive.js';
-
-type HttpSteps = Steps<HttpCall, HttpAttempt>;
 
 /** Makes a new call from the fields of one that has settled, with guards of its own. */
 export type Restart = (fields: HttpCall) => HttpCall;
@@ -104,7 +102,7 @@ class Download implements ByteSource {
       ...last,
       steps: this.#restSteps(error),
       signal: this.#controller.signal,
-      request: last.request.withHeaders(this.#progress.rangeHeaders()),
+      request: last.request.with(this.#progress.rangeHeaders()),
       receive: undefined,
       // The total timeout bounded the call until it settled. Now it bounds each gap in the body.
       deadline: elapsed(last) + (last.policy.totalTimeout ?? Infinity),
@@ -135,9 +133,7 @@ class Download implements ByteSource {
         mismatched = attempt.failed = attempt.transient = true;
       },
       plan: async (call, last, next): Promise<Stop> =>
-        mismatched || !progress.canContinue
-          ? 'body-not-replayable'
-          : steps.plan?.(call, last, next),
+        mismatched || !progress.canContinue ? 'body-not-replayable' : steps.plan(call, last, next),
       finish: (call, attempt, reason) => {
         if (reason) {
           attempt.cancel();

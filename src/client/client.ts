@@ -1,27 +1,24 @@
-import { newCall, type Steps } from '../core/call.js';
+import { newCall } from '../core/call.js';
 import { loop } from '../core/loop.js';
 import { runAttempt } from '../core/send.js';
 import { now } from '../core/time.js';
-import { isObject, noop } from '../core/values.js';
-import type { HttpAttempt } from '../http/attempt.js';
-import { isOneShot } from '../http/bytes.js';
+import { isObject } from '../core/values.js';
 import type { HttpCall } from '../http/call.js';
 import type { Exchange, Transfer } from '../http/exchange.js';
-import { resetBrokenUploads } from '../http/h2-reset.js';
+import { headerMap } from '../http/headers.js';
 import { OutgoingRequest } from '../http/request.js';
 import { isListedMethod } from '../http/safety.js';
 import { uuid } from '../http/uuid.js';
-import { type OptionRules, withOverride } from './options.js';
 import type { Policy, RetryOverride } from './types.js';
 
 /** What an entry point builds its calls from. `full.ts` has all the parts, and `lite.ts` few. */
 export interface Parts {
-  readonly rules: OptionRules;
-  /** Whether the parts can be skipped by a first attempt just now. */
+  /** Whether a first attempt can do without the parts just now. */
   isIdle(): boolean;
-  steps(policy: Policy): Steps<HttpCall, HttpAttempt>;
-  /** Gives a new call its upload and its guards. */
-  equip(call: HttpCall): void;
+  /** The options in force for one call. */
+  policy(override: RetryOverride | undefined, request: OutgoingRequest): Policy;
+  /** Gives a new call its steps, and whatever else it needs. */
+  equip(call: Omit<HttpCall, 'steps' | 'classifier'>): HttpCall;
 }
 
 /** Makes the calls of one attachment. */
@@ -40,41 +37,32 @@ export interface Client {
   ): Promise<R>;
 }
 
-/** The options that have no say before a first attempt has failed. */
-const ON_FAILURE =
-  /^(max(Retries|Attempts|Delay|RetryAfter|BufferSize)|initialDelay|factor|jitter|delay|onRetry|onGiveUp|unref|methods|idempotent|canResend|retryAfter|beforeRetry|budget|key)$/;
-
 export function createClient(base: Policy, parts: Parts): Client {
-  const isPassive = Object.entries(base).every(([name, value]) => !value || ON_FAILURE.test(name));
+  const watchesFirstAttempt =
+    base.shouldRetry ||
+    base.statuses ||
+    base.attemptTimeout ||
+    base.totalTimeout ||
+    base.idempotencyKey;
 
   function createCall(
     exchange: Exchange,
     override: RetryOverride | undefined,
     began: number,
   ): HttpCall {
-    let request = OutgoingRequest.from(exchange.describe());
-    const route = base.perRequest?.(request.view());
-    const routed = withOverride(base, route, parts.rules, 'the result of perRequest');
-    const policy = withOverride(routed, override, parts.rules);
-    if (
-      policy.idempotencyKey &&
-      !request.idempotencyKey &&
-      !isListedMethod(request.method, policy)
-    ) {
-      request = request.withHeaders([['idempotency-key', uuid()]]);
+    const given = exchange.describe();
+    const method = given.method.trim().toUpperCase();
+    let request = new OutgoingRequest({ ...given, method, headers: headerMap(given.headers) });
+    const policy = parts.policy(override, request);
+    if (policy.idempotencyKey && !request.idempotencyKey && !isListedMethod(method, policy)) {
+      request = request.with([['idempotency-key', uuid()]]);
     }
-    const call = {
-      ...newCall(parts.steps(policy), policy, exchange.signal, began),
-      exchange,
-      request,
-    };
-    parts.equip(call);
-    return call;
+    return parts.equip({ ...newCall(policy, exchange.signal, began), exchange, request });
   }
 
   return {
     isPlain: (override, body) =>
-      isPassive &&
+      !watchesFirstAttempt &&
       override === undefined &&
       (!isObject(body) || 'byteLength' in body) &&
       parts.isIdle(),
@@ -91,12 +79,7 @@ export function createClient(base: Policy, parts: Parts): Client {
         attempt.transfer = first;
         await runAttempt(call, attempt, () => first.result, began);
       }
-      const done = call.upload || isOneShot(exchange.body) ? resetBrokenUploads() : noop;
-      try {
-        return (await loop(call, attempt)) as never;
-      } finally {
-        done();
-      }
+      return (await loop(call, attempt)) as never;
     },
   };
 }

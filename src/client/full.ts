@@ -2,7 +2,6 @@
 import { receive } from '../bodies/receive.js';
 import { resuming } from '../bodies/resume.js';
 import { createUpload } from '../bodies/upload.js';
-import type { Steps } from '../core/call.js';
 import { publish, summarize } from '../core/diagnostics.js';
 import { guardsOf, pluginRules } from '../core/guard.js';
 import { COMMON_RENAMES, QUEUE_RULES } from '../core/options.js';
@@ -18,22 +17,41 @@ import {
 import { isObject } from '../core/values.js';
 import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
-import type { HttpAttempt } from '../http/attempt.js';
-import type { HttpCall } from '../http/call.js';
+import { isOneShot } from '../http/bytes.js';
+import type { Classifier, HttpCall, HttpSteps } from '../http/call.js';
+import { resettingUploads } from '../http/h2-reset.js';
+import { serverHint } from '../http/hints/hint.js';
+import { withHooks } from '../http/hooks.js';
+import { keysOf } from '../http/key.js';
+import { keepingLastResponse } from '../http/last-response.js';
+import { isNetworkFault } from '../http/network-errors.js';
 import { HTTP_STEPS } from '../http/steps.js';
 import { redactUrl } from '../http/url.js';
 import { type Client, createClient } from './client.js';
-import { clientPolicy, HTTP_RULES, type OptionRules, perRequestOnly, refused } from './options.js';
+import {
+  clientPolicy,
+  HTTP_RULES,
+  type OptionRules,
+  perRequestOnly,
+  refused,
+  withOverride,
+} from './options.js';
 import type { Policy } from './types.js';
 
 /** The options that hold guards, in the order that the guards are asked. */
 const GUARDS = ['budget', 'cooldown'];
 
+/** The options that take the result of a `create` function. */
+const PLUGINS = [...GUARDS];
+
 const CLIENT_RULES: Rules = {
   ...HTTP_RULES,
   ...QUEUE_RULES,
-  ...pluginRules(GUARDS),
+  ...pluginRules(PLUGINS),
   budget: ['false or { burst, perSecond, ratio }', (value) => value === false || isObject(value)],
+  canResend: callback,
+  retryAfter: callback,
+  beforeRetry: callback,
   key: callback,
   perRequest: callback,
   body: perRequestOnly,
@@ -69,8 +87,11 @@ const RULES: OptionRules = {
   }),
 };
 
-const STEPS: Steps<HttpCall, HttpAttempt> = {
-  ...HTTP_STEPS,
+const CLASSIFIER: Classifier = { isFault: isNetworkFault, hintOf: serverHint };
+
+const STEPS: HttpSteps = {
+  ...keepingLastResponse(withHooks(HTTP_STEPS)),
+  adaptError: (call, error) => call.exchange.adaptError?.(error) ?? error,
   publish: (call, attempt, event, extra) =>
     publish(event, () => ({
       ...summarize(call, attempt),
@@ -101,15 +122,37 @@ export function fullClient(base: Policy): Client {
     return call;
   }
 
+  const hasPlugin = PLUGINS.some((name) => Object(base)[name]?.[`~${name}`]);
+  const isAlwaysBusy = hasPlugin || base.perRequest || base.bufferResponse || base.resume;
+
   return createClient(base, {
-    rules: RULES,
-    isIdle: () => budget.idle,
-    steps: (policy) => (policy.resume ? resuming(STEPS, guard) : STEPS),
-    equip(call) {
-      const { bufferResponse, resume }: Policy = call.policy;
+    isIdle: () => !isAlwaysBusy && budget.idle,
+
+    policy(override, request) {
+      const route = base.perRequest?.(request.view());
+      return withOverride(
+        withOverride(base, route, RULES, 'the result of perRequest'),
+        override,
+        RULES,
+      );
+    },
+
+    equip(fields) {
+      const { bufferResponse, resume }: Policy = fields.policy;
+      let steps = STEPS;
+      if (resume) steps = resuming(steps, guard);
+      const call = {
+        ...fields,
+        steps,
+        classifier: CLASSIFIER,
+        keyOf: keysOf(fields.policy),
+      } as HttpCall;
       if (bufferResponse || resume) call.receive = receive;
       call.upload = createUpload(call);
-      guard(call);
+      if (call.upload || isOneShot(call.exchange.body)) {
+        Object.assign(call, { steps: resettingUploads(steps) });
+      }
+      return guard(call);
     },
   });
 }

@@ -2,14 +2,17 @@
 import type { Rules } from '../core/validate.js';
 import { noop } from '../core/values.js';
 import { isOneShot } from '../http/bytes.js';
+import type { HttpCall } from '../http/call.js';
 import type { Upload } from '../http/exchange.js';
+import { retryAfterHint } from '../http/hints/hint.js';
+import { isNetworkFault } from '../http/network-errors.js';
 import { HTTP_STEPS } from '../http/steps.js';
 import type { HttpPolicy } from '../http/types.js';
 import { type Client, createClient } from './client.js';
-import { clientPolicy, HTTP_RULES, type OptionRules } from './options.js';
+import { clientPolicy, HTTP_RULES, type OptionRules, withOverride } from './options.js';
 
 /** The options of `undaunted/lite`. Any other is refused. */
-export type LiteRetryOptions = Omit<HttpPolicy, 'key'>;
+export type LiteRetryOptions = Omit<HttpPolicy, 'canResend' | 'retryAfter' | 'beforeRetry' | 'key'>;
 
 /** A request's `retry` key: `false` sends once, and a number is `maxRetries`. */
 export type LiteOverride = boolean | number | LiteRetryOptions;
@@ -20,21 +23,28 @@ const RULES: OptionRules = {
   advise: () => 'undaunted/fetch, which has more options',
 };
 
-/** A stream is not recorded, so its request is never sent again. */
+/**
+ * A stream is not recorded, so its request is never sent again. Under Node, an HTTP/2 upload that is
+ * broken off looks whole unless `h2-reset.ts` is there, so a timeout ends only the call.
+ */
 export const SEND_ONCE: Upload = {
-  next: () => ({}),
+  next: () => ({ mustFinish: 'process' in globalThis }),
   keep: () => false,
   content: noop,
   finish: noop,
 };
 
-export const liteClient = (options: object, stricter?: Rules): Client =>
-  createClient(clientPolicy(options, { ...RULES, client: { ...HTTP_RULES, ...stricter } }), {
-    rules: RULES,
+export function liteClient(options: object, stricter?: Rules): Client {
+  const base = clientPolicy(options, { ...RULES, client: { ...HTTP_RULES, ...stricter } });
+  return createClient(base, {
     isIdle: () => true,
-    steps: () => HTTP_STEPS,
-    equip(call) {
-      const { exchange } = call;
-      call.upload = isOneShot(exchange.body) ? SEND_ONCE : exchange.upload?.(2 ** 20);
-    },
+    policy: (override) => withOverride(base, override, RULES),
+    equip: (call) =>
+      ({
+        ...call,
+        steps: HTTP_STEPS,
+        classifier: { isFault: isNetworkFault, hintOf: retryAfterHint },
+        upload: isOneShot(call.exchange.body) ? SEND_ONCE : call.exchange.upload?.(2 ** 20),
+      }) as HttpCall,
   });
+}

@@ -46,10 +46,7 @@ export const HTTP_RULES: Rules = {
   methods: listOf('method names', isMethod),
   idempotent: flag,
   idempotencyKey: [flag[0], flag[1], 'send a key of your own as an Idempotency-Key header'],
-  canResend: callback,
-  retryAfter: callback,
   maxRetryAfter: orInfinity(atLeast(0)),
-  beforeRetry: callback,
 };
 
 const OVERRIDE: Rule = either(flag, ['a number or options', isObject]);

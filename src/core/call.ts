@@ -55,13 +55,11 @@ export interface Call<A extends Attempt = Attempt> {
 }
 
 /** The fields that every call starts with. */
-export const newCall = <S, P extends CommonOptions<never>>(
-  steps: S,
+export const newCall = <P extends CommonOptions<never>>(
   policy: P,
   signal: Signal | undefined,
   began: number,
-): Omit<Call, 'steps' | 'policy'> & { steps: S; policy: P } => ({
-  steps,
+): Omit<Call, 'steps' | 'policy'> & { policy: P } => ({
   policy,
   signal,
   began,

@@ -121,7 +121,11 @@ function operationCall<T>(
   options: RetryOptions<never>,
   began: number,
 ): OperationCall<T> {
-  const call = { ...newCall(STEPS, options, options.signal, began), operation } as OperationCall<T>;
+  const call = {
+    ...newCall(options, options.signal, began),
+    steps: STEPS,
+    operation,
+  } as OperationCall<T>;
   const guards = guardsOf(options, GUARDS);
   call.guards = guards[0]?.admission(guards, call);
   return call;

@@ -1,10 +1,14 @@
 import type { Attempt } from '../core/attempt.js';
+import type { Call } from '../core/call.js';
 import { race } from '../core/time.js';
 import { callback, check, positive, type Rules } from '../core/validate.js';
 import { hasMethod, isObject, quietly } from '../core/values.js';
 import type { HttpAttempt } from '../http/attempt.js';
+import type { HttpCall } from '../http/call.js';
+import { withUrl } from '../http/change-request.js';
 import { serverTime } from '../http/hints/hint.js';
 import { timeUntilRoom } from '../http/hints/quota.js';
+import { originOf } from '../http/url.js';
 import { Hold } from './hold.js';
 import { Keyed, type KeyState } from './keyed.js';
 import { type CooldownStore, LONGEST_HOLD_MS } from './store.js';
@@ -51,6 +55,18 @@ export interface HeldState extends KeyState {
 export const isThrottled = ({ reply, hint }: Partial<HttpAttempt>): boolean =>
   reply?.status === 429 || reply?.status === 503 || (reply?.status === 403 && Boolean(hint));
 
+/** The key of the origin that answered, which after a redirect is not the one that was asked. */
+function keyOfReply({ key, request, reply }: HttpAttempt, { keyOf }: HttpCall): string {
+  const origin = reply?.url && originOf(reply.url);
+  if (!origin || origin === request.origin) return key;
+  try {
+    return keyOf?.(withUrl(request, reply.url)) ?? origin;
+  } catch {
+    // A `key` that reads credentials finds none at another origin.
+    return origin;
+  }
+}
+
 /** The holds of one cool-down or limiter, kept in step with its store if it has one. */
 export class Holds<S extends HeldState> {
   readonly #states = new Keyed<S>();
@@ -79,9 +95,10 @@ export class Holds<S extends HeldState> {
    * Takes up what a response says of the rate limit, and marks the attempt as paced if a hold now
    * times its retry. A probe's answer replaces the hold, unless it is throttled with no hint.
    */
-  report(attempt: Attempt, isProbe: boolean): void {
-    const { reply, hint, key, replyKey = key } = attempt as Partial<HttpAttempt> & Attempt;
+  report(attempt: Attempt, call: Call, isProbe: boolean): void {
+    const { reply, hint, key } = attempt as HttpAttempt;
     if (!reply) return;
+    const replyKey = keyOfReply(attempt as HttpAttempt, call as HttpCall);
     const throttled = isThrottled(attempt);
     // A success has a hint only if its quota is used up. `retryAfter` may have shortened that.
     const room =

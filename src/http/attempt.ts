@@ -1,5 +1,4 @@
 import type { Attempt } from '../core/attempt.js';
-import type { HttpCall } from './call.js';
 import type { Reply, Transfer, UploadCopy } from './exchange.js';
 import type { OutgoingRequest } from './request.js';
 import type { PendingResponse } from './response.js';
@@ -14,10 +13,10 @@ export interface HttpAttempt<R = unknown> extends Attempt<R> {
   reply?: Reply<R> | undefined;
   /** The response, unless its body was cut. */
   response?: PendingResponse<R>;
-  /** The key of the origin that answered, if a redirect led away from `key`'s. */
-  replyKey?: string;
-  /** The hint in an answer that came just as a timeout ended the attempt. */
-  lateHint?: Promise<number | undefined>;
+  /** The answer that came after a timeout had ended the attempt, if one does. */
+  lateReply?: Promise<Reply<R> | undefined>;
+  /** Set if `canResend` has said that repeating it does no harm. */
+  isHarmless?: true | undefined;
   /** Whether `retryAfter` has been asked about it. */
   askedHint?: boolean;
   /** Whether the client has been closed since, so that no retry can follow it. */
@@ -25,24 +24,4 @@ export interface HttpAttempt<R = unknown> extends Attempt<R> {
   /** Whether `beforeRetry` ran before it. */
   prepared?: boolean;
   cancel(): void;
-}
-
-export function createAttempt<R>(call: HttpCall<R>): HttpAttempt<R> {
-  const attempt: HttpAttempt<R> = {
-    request: call.request,
-    get key() {
-      return attempt.request.key(call.policy);
-    },
-    cancel() {
-      if (!attempt.outcome) attempt.controller?.abort();
-      attempt.response?.discard();
-      stopUpload(attempt);
-    },
-  };
-  return attempt;
-}
-
-export function stopUpload({ transfer, upload }: HttpAttempt): void {
-  transfer?.stopUpload?.();
-  upload?.abandon?.();
 }

@@ -107,6 +107,8 @@ export interface UploadCopy {
   /** `undefined` stands for the caller's own body. */
   body?: unknown;
   headers?: HeaderEdits | undefined;
+  /** Whether a timeout has to leave it running, because it could not be broken off safely. */
+  mustFinish?: boolean;
   /** Breaks this copy off, if it is still being sent. */
   abandon?(): void;
 }

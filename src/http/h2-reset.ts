@@ -3,8 +3,8 @@
 // which resets the stream on an abort. So while one of our calls is uploading a stream, we give
 // undici's uploads such a signal, and abort it where HTTP/1.1 would close the connection.
 import { builtin } from '../core/builtin.js';
-import { noop } from '../core/values.js';
 import { isOneShot } from './bytes.js';
+import type { HttpSteps } from './call.js';
 
 interface Message {
   request: { body?: unknown; signal?: AbortSignal };
@@ -38,17 +38,21 @@ const LISTENERS: Record<string, Listener> = {
 
 let calls = 0;
 
-/** Makes undici reset broken HTTP/2 uploads, until the function that it returns is called. */
-export function resetBrokenUploads(): () => void {
-  const channels = builtin<Channels>('node:diagnostics_channel');
-  if (!channels) return noop;
-  const all = (action: keyof Channels): void => {
-    for (const [name, listener] of Object.entries(LISTENERS)) {
-      channels[action](`undici:request:${name}`, listener);
-    }
-  };
-  if (calls++ === 0) all('subscribe');
-  return () => {
-    if (--calls === 0) all('unsubscribe');
+function listen(action: keyof Channels): void {
+  for (const [name, listener] of Object.entries(LISTENERS)) {
+    builtin<Channels>('node:diagnostics_channel')?.[action](`undici:request:${name}`, listener);
+  }
+}
+
+/** Steps for one call, during which undici resets the HTTP/2 uploads that it gives up on. */
+export function resettingUploads(steps: HttpSteps): HttpSteps {
+  if (calls++ === 0) listen('subscribe');
+  return {
+    ...steps,
+    finish(call, attempt, reason) {
+      const result = steps.finish(call, attempt, reason);
+      if (--calls === 0) listen('unsubscribe');
+      return result;
+    },
   };
 }

@@ -30,8 +30,11 @@ export function headerMap(headers: unknown): Map<string, string> {
   return map;
 }
 
-export const headerReader = (map: HeaderEdits): HeaderReader =>
-  Object.freeze({ get: (name: string) => map.get(headerName(name)) ?? null });
+/** Makes a look-up by lower-case name into what callbacks get. */
+export const headerReader = (get: (name: string) => string | null | undefined): HeaderReader =>
+  Object.freeze({ get: (name: string) => get(headerName(name)) ?? null });
+
+export const mapReader = (map: HeaderEdits): HeaderReader => headerReader((name) => map.get(name));
 
 /** The comma-separated parts of a header, which is also what repeating it produces. */
 export const listItems = (value: string | null): string[] =>

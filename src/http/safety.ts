@@ -29,11 +29,14 @@ export const isRepeatable = (call: HttpCall): boolean =>
   isIdempotent(call) || keyOf(call) !== undefined;
 
 /** Notes a write that the server may have acted on, unless the attempt proves that it did not. */
-export function noteEffect(call: HttpCall, { reply, transfer, outcome }: HttpAttempt): void {
-  const harmless = reply
+export function noteEffect(
+  call: HttpCall,
+  { reply, transfer, outcome, isHarmless }: HttpAttempt,
+): void {
+  const wasUnseen = reply
     ? wasTurnedAway(reply)
     : !outcome?.ok && transfer?.neverSent(outcome?.error);
-  if (harmless || isIdempotent(call)) return;
+  if (isHarmless || wasUnseen || isIdempotent(call)) return;
   call.applied ??= { origin: call.request.origin, key: keyOf(call) };
 }
 

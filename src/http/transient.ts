@@ -1,9 +1,9 @@
 // Answers "transient?" for a response. `network-errors.ts` does so for an error.
+
+import type { HttpCall } from './call.js';
 import type { Reply } from './exchange.js';
 import { listItems } from './headers.js';
-import { serverHint } from './hints/hint.js';
-import type { OutgoingRequest } from './request.js';
-import type { HeaderReader, HttpPolicy } from './types.js';
+import type { HeaderReader } from './types.js';
 
 const PERMANENT_5XX = [501, 505, 506, 510, 511];
 
@@ -12,26 +12,22 @@ const isDefaultStatus = (status: number): boolean =>
   (status >= 500 && status < 600 && !PERMANENT_5XX.includes(status));
 
 /** Whether a whole response tells of a failure that may pass. */
-export function isTransientReply(
-  reply: Reply,
-  request: OutgoingRequest,
-  { statuses = isDefaultStatus }: HttpPolicy,
-): boolean {
+export function isTransientReply({ request, policy, classifier }: HttpCall, reply: Reply): boolean {
+  const { statuses = isDefaultStatus } = policy;
   const { status, headers } = reply;
   const listed = typeof statuses === 'function' ? statuses(status) : statuses.includes(status);
   if (status < 400) return listed;
   return (
     serverVerdict(reply) ??
     (listed ||
-      (status === 403 && isRateLimit(headers)) ||
+      (status === 403 && isRateLimit(headers, classifier.hintOf(headers))) ||
       // The first request with this key is still running.
       (status === 409 && request.idempotencyKey !== undefined))
   );
 }
 
 /** Atlassian sends `Retry-After: 0` on every response, for as long as there is quota left. */
-function isRateLimit(headers: HeaderReader): boolean {
-  const hint = serverHint(headers);
+function isRateLimit(headers: HeaderReader, hint: number | undefined): boolean {
   return hint === 0 ? !(Number(headers.get('x-ratelimit-remaining')) > 0) : hint !== undefined;
 }
 

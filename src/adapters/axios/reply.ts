@@ -5,7 +5,7 @@ import { streamLike } from '../../bodies/streams.js';
 import { hasMethod, isObject } from '../../core/values.js';
 import { type ByteSource, isNodeStream, isWebStream, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
-import { headerMap, headerReader } from '../../http/headers.js';
+import { headerMap, mapReader } from '../../http/headers.js';
 import type { HeaderReader } from '../../http/types.js';
 import { observationOf } from './observer.js';
 import { isDirect } from './redirects.js';
@@ -62,7 +62,7 @@ function headersOf({ headers, request }: AxiosResponse): HeaderReader {
     const value = raw.get(name);
     if (value !== undefined) map.set(name, value);
   }
-  return headerReader(map);
+  return mapReader(map);
 }
 
 /** Mock adapters and XHR can give data that is already parsed. */

@@ -1,13 +1,14 @@
 import { quietly } from '../../core/values.js';
 import { isWebStream, type NodeStream, webSource, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
+import { headerReader } from '../../http/headers.js';
 
 /** Tolerates responses without web streams: React Native's, node-fetch's and test doubles. */
 export function fetchReply(response: Response, signal: AbortSignal | undefined): Reply<Response> {
   const isStreaming = isWebStream(response.body);
   return {
     status: response.status,
-    headers: { get: (name) => response.headers?.get(name) ?? null },
+    headers: headerReader((name) => response.headers?.get(name)),
     direct: !response.redirected,
     url: response.url,
     isStreaming,

@@ -2,7 +2,7 @@ import { sharedBody } from '../../bodies/shared-body.js';
 import { noop } from '../../core/values.js';
 import { type ByteSource, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
-import { headerMap, headerReader } from '../../http/headers.js';
+import { headerMap, mapReader } from '../../http/headers.js';
 import type { Head } from './types.js';
 
 /** A response that the caller's handler has not been shown yet. */
@@ -16,7 +16,7 @@ type Described = Omit<Reply<UndiciResponse>, 'direct'>;
 
 export function responseReply(response: UndiciResponse): Described {
   const { status, socket, body } = response;
-  const head = { status, headers: headerReader(headerMap(response.headers)) };
+  const head = { status, headers: mapReader(headerMap(response.headers)) };
   if (socket) return { ...head, copy: noop as () => undefined, cancel: () => body.close() };
   const set = (source: ByteSource): void => {
     response.body = source;
@@ -30,7 +30,7 @@ export function errorReply(error: unknown): Described | undefined {
   if (code !== 'UND_ERR_RESPONSE') return undefined;
   return {
     status: statusCode,
-    headers: headerReader(headerMap(headers)),
+    headers: mapReader(headerMap(headers)),
     rejection: error,
     copy: () => wholeSource(() => (typeof body === 'string' ? body : JSON.stringify(body))),
     cancel: noop,

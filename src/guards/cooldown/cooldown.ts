@@ -6,7 +6,7 @@ import { now } from '../../core/time.js';
 import { checkOptions } from '../../core/validate.js';
 import { noop } from '../../core/values.js';
 import type { HttpAttempt } from '../../http/attempt.js';
-import { longestWait } from '../../http/hints/hint.js';
+import { longestWait } from '../../http/hints/wait.js';
 import { asPlugin } from '../admission.js';
 import { HOLD_RULES, type HoldOptions, Holds, isThrottled } from '../holds.js';
 import { CooldownError } from './error.js';
@@ -114,17 +114,17 @@ class CooldownGuard implements Guard {
         released = true;
         leave();
         // The hold comes first, or the free slot would let more calls out into it.
-        const passed = judged && this.#report(judged, slot?.isProbe ?? false);
+        const passed = judged && this.#report(judged, call, slot?.isProbe ?? false);
         slot?.release(passed ? 'passed' : attempt.number ? 'unknown' : 'unsent');
       },
     };
   }
 
   /** Returns whether the request got past the rate limit. */
-  #report(attempt: Attempt, isProbe: boolean): boolean {
+  #report(attempt: Attempt, call: Call, isProbe: boolean): boolean {
     if (!(attempt as HttpAttempt).reply) return false;
     const { key } = attempt;
-    this.#holds.report(attempt, isProbe);
+    this.#holds.report(attempt, call, isProbe);
     const passed = !isThrottled(attempt);
     const run = this.#run;
     const length = (run.key === key && now() < run.endsAt ? run.length : 0) + Number(passed);

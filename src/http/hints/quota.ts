@@ -18,7 +18,7 @@ export interface Quota {
 }
 
 /** The names of quota headers, with `*` for `remaining`, `limit` or `reset`. */
-const FAMILIES = [
+const families = (): string[] => [
   ...['ratelimit-*', 'x-ratelimit-*', 'x-rate-limit-*'].flatMap((name) => [
     name,
     `${name}-requests`,
@@ -77,7 +77,7 @@ export function quotasOf(headers: HeaderReader, now: number): Quota[] {
       parameters(field, 'reset'),
     ),
     ...listItems(field).map((item) => read('', parameters(item, 'r'), [], parameters(item, 't'))),
-    ...FAMILIES.map((family) => {
+    ...families().map((family) => {
       const list = (part: string, name = family): string[] =>
         datedItems(headers.get(name.replace('*', part)));
       const left = list('remaining');

@@ -14,9 +14,12 @@ export function parseRetryAfter(
 ): number | undefined {
   const from = now instanceof Date ? now.getTime() : now;
   check('now', from, ['a Date or epoch milliseconds', Number.isFinite]);
-  return longest(
-    datedItems(String(value)).map(
-      (item) => decimal(item, 3) ?? (parseHttpDate(item, from) ?? Number.NaN) - from,
+  return readRetryAfter(String(value), from);
+}
+
+export const readRetryAfter = (value: string | null, now: number): number | undefined =>
+  longest(
+    datedItems(value).map(
+      (item) => decimal(item, 3) ?? (parseHttpDate(item, now) ?? Number.NaN) - now,
     ),
   );
-}

@@ -1,0 +1,64 @@
+// Changes a request on behalf of `beforeRetry` or a failover, without leaking its credentials.
+import { check, checkOptions, type Rules } from '../core/validate.js';
+import { isObject } from '../core/values.js';
+import { type HeaderEdits, headerMap, headerName, headerPairs } from './headers.js';
+import { OutgoingRequest } from './request.js';
+import type { RequestChanges } from './types.js';
+import { originOf, parseUrl } from './url.js';
+
+/** These err towards dropping too much: a hook can set a header again, but cannot take one back. */
+const CREDENTIAL_NAME =
+  /auth|cookie|token|secret|passw|credential|session|signature|jwt|[cx]srf|^(?!idempotency|sec-).*key/;
+const CREDENTIAL_VALUE = /^(basic|bearer) /i;
+
+const CHANGE_RULES: Rules = {
+  headers: ['an object', isObject],
+  url: ['a string or a URL', (value) => typeof value === 'string' || value instanceof URL],
+};
+
+/** The request at another URL. Another origin gets no credentials, unless they are `shared`. */
+export function withUrl(request: OutgoingRequest, url: string, shared = false): OutgoingRequest {
+  const { original } = request;
+  const edits = new Map(request.edits);
+  const [from, to] = [parseUrl(request.url), parseUrl(url)];
+  if (!to || to.origin === from?.origin) return new OutgoingRequest(original, edits, url);
+
+  const isHome = to.origin === originOf(original.url);
+  const marked = [original.sensitiveHeaders].flat().map(headerName);
+  // Two are named even if absent, because a client may derive them from other settings.
+  for (const name of ['authorization', 'host', ...original.headers.keys(), ...edits.keys()]) {
+    const isCredential =
+      CREDENTIAL_NAME.test(name) ||
+      marked.includes(name) ||
+      CREDENTIAL_VALUE.test(edits.get(name) ?? original.headers.get(name) ?? '');
+    if (name !== 'host' && (shared || !isCredential)) continue;
+    if (isHome) edits.delete(name);
+    else edits.set(name, null);
+  }
+  // A hook that changes only a URL's host carries its user and password along unawares.
+  if (!shared && !isHome && to.username + to.password === `${from?.username}${from?.password}`) {
+    to.username = to.password = '';
+  }
+  return new OutgoingRequest(original, edits, to.href);
+}
+
+/** The request with what `beforeRetry` returned. */
+export function withChanges(request: OutgoingRequest, changes: unknown): OutgoingRequest {
+  // An arrow function that only has an effect often returns some primitive by accident.
+  if (!isObject(changes)) return request;
+  checkOptions(changes, CHANGE_RULES, undefined, 'the result of beforeRetry');
+  const { url, headers } = changes as RequestChanges;
+  const target =
+    url === undefined ? request.url : (parseUrl(url, request.url)?.href ?? String(url));
+  // A bare path is all that a client bound to one origin can use.
+  const isValid = (): boolean => target === request.url || !!parseUrl(target) || target[0] === '/';
+  check('the url from beforeRetry', target, ['a valid URL', isValid]);
+  return withUrl(request, target).with(headerEdits(headers));
+}
+
+/** Headers in any form as edits: `null` removes one. */
+export function headerEdits(headers: unknown): HeaderEdits {
+  const pairs = headerPairs(headers);
+  const removed = pairs.flatMap(([name, value]) => (value === null ? [headerName(name)] : []));
+  return new Map([...removed.map((name) => [name, null] as const), ...headerMap(pairs)]);
+}
