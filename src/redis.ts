@@ -1,5 +1,6 @@
-export type { CooldownStore } from './guards/store.js';
+export type { CooldownStore, Demand, LimiterStore } from './guards/store.js';
+export type { RedisClient } from './stores/redis/driver.js';
 export type { IoredisClient } from './stores/redis/ioredis.js';
-export type { NodeRedisClient } from './stores/redis/node-redis.js';
-export type { RedisCooldownStore, RedisStoreOptions } from './stores/redis/store.js';
-export { redisCooldownStore } from './stores/redis/store.js';
+export type { NodeRedisClient, NodeRedisGroup } from './stores/redis/node-redis.js';
+export { redisCooldownStore, redisStore } from './stores/redis/store.js';
+export type { RedisCooldownStore, RedisStore, RedisStoreOptions } from './stores/redis/types.js';

@@ -1,7 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { Cluster } from 'ioredis';
-import { createClientPool, createCluster, createSentinel, RESP_TYPES } from 'redis';
+import { createClientPool, RESP_TYPES } from 'redis';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { redisCooldownStore } from '../../src/redis.js';
 import { nodeRedis } from './redis/clients.js';
@@ -97,23 +96,26 @@ describe("the client's settings", () => {
     const { store } = await openStore(library, redis.port, { keyPrefix: 'app:' });
     store.hold('key', MINUTE);
     await eventually(async () =>
-      expect(await redis.run('KEYS', '*')).toEqual([`app:${record('key')}`]),
+      expect(await redis.run('KEYS', 'app:undaunted:v1:*')).toEqual([`app:${record('key')}`]),
     );
   });
 });
 
-it('refuses clusters, sentinels, pools and promises by name', async () => {
-  const { port } = await startRedis();
-  const address = { host: HOST, port };
-  const cluster = new Cluster([address], { lazyConnect: true });
-  onTestFinished(() => cluster.disconnect());
-  const attempt = (client) => () => redisCooldownStore(client);
-  expect(attempt(cluster)).toThrow(/got a cluster/);
-  expect(attempt(createCluster({ rootNodes: [{ socket: address }] }))).toThrow(/got a cluster/);
-  expect(attempt(createSentinel({ name: 'a', sentinelRootNodes: [address] }))).toThrow(/sentinel/);
-  expect(attempt(createClientPool({ socket: address }))).toThrow(/got a pool/);
-  const connecting = connect('node-redis', port);
-  expect(attempt(connecting)).toThrow(/got a promise; await it/);
+it('works on a node-redis pool, with its database and keyPrefix', async () => {
+  const redis = await startRedis();
+  const pool = createClientPool({ url: `redis://${HOST}:${redis.port}/2`, keyPrefix: 'app:' });
+  const { store, errors } = storeOn(pool);
+  await eventually(() => expect(String(errors[0])).toContain('the client is not connected'));
+  await pool.connect();
+  onTestFinished(() => pool.destroy());
+  const other = await openStore('ioredis', redis.port, { db: 2, keyPrefix: 'app:' });
+  store.hold('key', MINUTE);
+  await learns(other.store, 'key');
+});
+
+it('refuses a promise by name', async () => {
+  const connecting = connect('node-redis', (await startRedis()).port);
+  expect(() => redisCooldownStore(connecting as never)).toThrow(/got a promise; await it/);
   await connecting;
 });
 

@@ -60,7 +60,7 @@ describe.each(LIBRARIES)('a Redis store on %s, in trouble', (library) => {
     const redis = await startRedis();
     const { store, errors } = await openStore(library, redis.port, GIVES_UP[library]);
     store.hold('before', MINUTE);
-    await eventually(async () => expect(await redis.calls('set')).toBe(1));
+    await eventually(async () => expect(await redis.version1('set')).toBe(1));
     await redis.kill();
     await reports(errors, /Redis failed/);
     for (let i = 0; i < 1000; i++) store.hold('during', MINUTE);
@@ -68,7 +68,7 @@ describe.each(LIBRARIES)('a Redis store on %s, in trouble', (library) => {
     await sleep(500);
 
     await redis.start();
-    await eventually(async () => expect(await redis.calls('set')).toBe(2));
+    await eventually(async () => expect(await redis.version1('set')).toBe(2));
     expect(await redis.calls('eval')).toBe(2);
     for (const key of ['before', 'during']) {
       expect(await redis.run('PTTL', record(key))).toSatisfy((ms) => ms > 0 && ms < MINUTE - 400);
@@ -142,7 +142,7 @@ describe.each(LIBRARIES)('a Redis store on %s, in trouble', (library) => {
     await sleep(1200);
     redis.thaw();
     await store.close();
-    expect(await redis.calls('set')).toBe(1);
+    expect(await redis.version1('set')).toBe(1);
     expect(await redis.run('PTTL', record('running'))).toBeLessThan(MINUTE - 600);
   });
 

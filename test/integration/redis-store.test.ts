@@ -58,7 +58,7 @@ describe.each(LIBRARIES)('a Redis store on %s', (library) => {
     await eventually(() => expect(messages).toHaveLength(1));
 
     expect(messages[0]).toMatch(new RegExp(`^${sha256('sk-secret')} (60000|5\\d{4})$`));
-    expect(await redis.run('KEYS', '*')).toEqual([record('sk-secret')]);
+    expect(await redis.run('KEYS', 'undaunted:v1:*')).toEqual([record('sk-secret')]);
     expect(await redis.run('GET', record('sk-secret'))).toBe('held');
     const everyCommand = JSON.stringify(await redis.run('SLOWLOG', 'GET', 128));
     expect(everyCommand).toContain(sha256('sk-secret'));
@@ -69,7 +69,7 @@ describe.each(LIBRARIES)('a Redis store on %s', (library) => {
     const redis = await startRedis();
     const { store } = await openStore(library, redis.port);
     store.hold('key', 1000.5);
-    await eventually(async () => expect(await redis.calls('set')).toBe(1));
+    await eventually(async () => expect(await redis.version1('set')).toBe(1));
     await eventually(async () => expect(await redis.run('KEYS', '*')).toEqual([]));
     await eventually(async () => expect(await store.remaining('key')).toBe(0));
   });
@@ -80,13 +80,13 @@ describe.each(LIBRARIES)('a Redis store on %s', (library) => {
     const racers = await Promise.all(minutes.map(() => openStore(library, redis.port)));
     for (const [i, { store }] of racers.entries()) store.hold('key', minutes[i] * MINUTE);
     await Promise.all(racers.map(({ store }) => store.close()));
-    const published = await redis.calls('publish');
+    const published = await redis.version1('publish');
 
     const { store } = await openStore(library, redis.port);
     store.hold('key', MINUTE);
     await store.close();
     expect(await redis.run('PTTL', record('key'))).toBeGreaterThan(8 * MINUTE);
-    expect(await redis.calls('publish')).toBe(published);
+    expect(await redis.version1('publish')).toBe(published);
   });
 
   it('makes one round trip for a key, however many calls ask', async () => {

@@ -2,27 +2,30 @@ import { check } from '../../core/validate.js';
 import { hasMethod, isObject } from '../../core/values.js';
 import type { Driver } from './connection.js';
 import { type IoredisClient, ioredisDriver } from './ioredis.js';
-import { type NodeRedisClient, nodeRedisDriver } from './node-redis.js';
+import {
+  isGroup,
+  type NodeRedisClient,
+  type NodeRedisGroup,
+  nodeRedisDriver,
+} from './node-redis.js';
+
+/** A client of node-redis or ioredis, for one server, for sentinels or for a cluster. */
+export type RedisClient = NodeRedisClient | NodeRedisGroup | IoredisClient;
 
 const isIoredis = (client: unknown): client is IoredisClient =>
   hasMethod<IoredisClient>(client, 'duplicate') && typeof client.status === 'string';
 
-const isNodeRedis = (client: unknown): client is NodeRedisClient =>
-  hasMethod<NodeRedisClient>(client, 'duplicate') && typeof client.isOpen === 'boolean';
+const isNodeRedis = (client: unknown): boolean =>
+  isObject(client) &&
+  typeof client.isOpen === 'boolean' &&
+  (isGroup(client) || hasMethod<NodeRedisClient>(client, 'duplicate'));
 
-/** Clusters and sentinels move a subscription between nodes unseen, and so may lose messages. */
-function nearMiss(client: Record<PropertyKey, unknown>): string | undefined {
-  if (client.then) return 'a promise; await it first';
-  if (client.isCluster || client.getSlotRandomNode) return 'a cluster; pass a single-server client';
-  if (client.getMasterNode) return 'a node-redis sentinel; pass a client from createClient()';
-  if ('totalClients' in client) return 'a pool; pass a client from createClient()';
-  return undefined;
-}
-
-export function driverFor(client: unknown): Driver {
+/** `caller` is the public function to name in an error. */
+export function driverFor(caller: string, client: RedisClient): Driver {
   const takes = 'a node-redis or ioredis client';
-  const got = isObject(client) && nearMiss(client);
-  if (got) throw new TypeError(`undaunted: redisCooldownStore takes ${takes}, got ${got}`);
-  check('redisCooldownStore', client, [takes, (value) => isIoredis(value) || isNodeRedis(value)]);
-  return isIoredis(client) ? ioredisDriver(client) : nodeRedisDriver(client as NodeRedisClient);
+  if (hasMethod<PromiseLike<unknown>>(client, 'then')) {
+    throw new TypeError(`undaunted: ${caller} takes ${takes}, got a promise; await it first`);
+  }
+  check(caller, client, [takes, (value) => isIoredis(value) || isNodeRedis(value)]);
+  return isIoredis(client) ? ioredisDriver(client) : nodeRedisDriver(client);
 }

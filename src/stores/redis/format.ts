@@ -1,47 +1,71 @@
-// What goes to Redis. docs/fleets.md describes it; any change to it needs a new version.
+// The names and messages that go to Redis. docs/fleets.md describes them. Workers of several
+// releases share one Redis, so any change to one needs a new version in its name.
 import { createHash } from 'node:crypto';
 import { LONGEST_HOLD_MS } from '../../guards/store.js';
 
-const VERSION = 'v1';
+/**
+ * A time on Redis's clock, in milliseconds since 1970, or 0 for never. Every other time in this
+ * folder is on the process's own monotonic clock.
+ */
+export type Timestamp = number;
 
 export const hashOf = (key: string): string => createHash('sha256').update(key).digest('hex');
 
 export interface Names {
-  readonly channel: string;
-  record(hash: string): string;
+  readonly holdsChannel: string;
+  readonly eventsChannel: string;
+  readonly clearedAll: string;
+  /** A pattern for `SCAN` that matches every hold record. */
+  readonly everyHold: string;
+  /** The hash in the name of a hold record, or nothing for any other name. */
+  hashIn(name: string): string | undefined;
+  /** The hold record, and the records of its last announcement and its last clear. */
+  holdRecords(hash: string): string[];
+  timeline(hash: string): string;
 }
 
-/** Channels span all of a server's databases, so the channel's name has the number in it. */
-export const namesFor = (prefix: string, database: number): Names => ({
-  channel: `${prefix}${VERSION}:holds:${database}`,
-  record: (hash) => `${prefix}${VERSION}:${hash}`,
-});
+export function namesFor(prefix: string, database: number): Names {
+  const hold = `${prefix}v1:`;
+  return {
+    // Channels span all of a server's databases, so their names have the number in them.
+    holdsChannel: `${prefix}v1:holds:${database}`,
+    eventsChannel: `${prefix}events:v1:${database}`,
+    clearedAll: `${prefix}cleared:v1:all`,
+    everyHold: `${hold.replace(/[\\*?[\]]/g, '\\$&')}*`,
+    hashIn: (name) => /^[0-9a-f]{64}$/.exec(name.slice(hold.length))?.[0],
+    // With the hold's whole name as their hash tag, the others land in its slot of a cluster.
+    holdRecords: (hash) => [
+      hold + hash,
+      `${prefix}announced:v1:{${hold}${hash}}`,
+      `${prefix}cleared:v1:{${hold}${hash}}`,
+    ],
+    timeline: (hash) => `${prefix}limit:v1:${hash}`,
+  };
+}
 
-/** Sets `left` to what is left of the record, or to 0 if it is not a sane one of ours. */
-const READ = `
-local left = redis.pcall('GET', KEYS[1]) == 'held' and redis.call('PTTL', KEYS[1]) or 0
-if left < 0 or left > ${LONGEST_HOLD_MS} then left = 0 end`;
-
-export const LOOK_SCRIPT = `${READ}
-return left`;
-
-/** The deadline is on Redis's clock: a command that was stuck on its way must not start afresh. */
-export const HOLD_SCRIPT = `${READ}
-local length, deadline, channel, hash = unpack(ARGV)
-local time = redis.call('TIME')
-local ms = math.min(tonumber(length), deadline - time[1] * 1000 - math.floor(time[2] / 1000))
-if ms > left then
-  redis.call('SET', KEYS[1], 'held', 'PX', ms)
-  redis.call('PUBLISH', channel, hash .. ' ' .. ms)
-end`;
-
-export interface Message {
+/** A hold was begun or lengthened, by a worker of any release. */
+export interface HoldMessage {
   readonly hash: string;
   readonly ms: number;
 }
 
-export function parseMessage(text: string): Message | undefined {
+export function parseMessage(text: string): HoldMessage | undefined {
   const [, hash, digits] = /^([0-9a-f]{64}) (\d{1,8})$/.exec(text) ?? [];
   const ms = Number(digits);
   return hash && ms > 0 && ms <= LONGEST_HOLD_MS ? { hash, ms } : undefined;
+}
+
+export type FleetEvent =
+  | { readonly type: 'announced'; readonly hash: string; readonly age: number }
+  | { readonly type: 'cleared'; readonly hash: string | undefined; readonly at: Timestamp }
+  | { readonly type: 'workers'; readonly count: number };
+
+export function parseEvent(text: string): FleetEvent | undefined {
+  const [, type, hash, digits] =
+    /^(\w+) (?:([0-9a-f]{64}) )?(\d{1,15}(?:\.\d+)?)$/.exec(text) ?? [];
+  const value = Number(digits);
+  if (type === 'announced' && hash) return { type, hash, age: value };
+  if (type === 'cleared') return { type, hash, at: value };
+  if (type === 'workers' && value >= 1) return { type, count: value };
+  return undefined;
 }

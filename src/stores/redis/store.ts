@@ -1,150 +1,188 @@
-import { now, race } from '../../core/time.js';
+import { after, race } from '../../core/time.js';
 import { atLeast, callback, check, checkOptions, type Rule } from '../../core/validate.js';
 import { noop, quietly } from '../../core/values.js';
-import { type CooldownStore, LONGEST_HOLD_MS } from '../../guards/store.js';
+import { type Demand, LONGEST_HOLD_MS } from '../../guards/store.js';
 import type { Driver } from './connection.js';
-import { driverFor } from './driver.js';
-import { hashOf, namesFor } from './format.js';
-import type { IoredisClient } from './ioredis.js';
-import { type Link, PROMPT_MS } from './link.js';
-import { type Entry, type Look, Mirror } from './mirror.js';
-import type { NodeRedisClient } from './node-redis.js';
-import { Uplink } from './uplink.js';
+import { driverFor, type RedisClient } from './driver.js';
+import { Fleet } from './fleet.js';
+import { hashOf, parseEvent, parseMessage } from './format.js';
+import { Holds } from './holds.js';
+import { KeyCache } from './key-cache.js';
+import { keepConnected } from './reconnect.js';
+import { PROMPT_MS, Session } from './session.js';
+import { SharedLimit } from './shared-limit.js';
+import type { RedisCooldownStore, RedisStore, RedisStoreOptions } from './types.js';
 
-/** How long `close()` waits for holds that are on their way. */
+/** How long `close()` waits for holds and clears that are on their way. */
 const FLUSH_MS = 1000;
 
-export interface RedisStoreOptions {
-  /**
-   * Starts the name of every record and of the channel, after the client's own `keyPrefix`.
-   * Workers share holds if they have the same prefixes and database.
-   * @default 'undaunted:'
-   */
-  prefix?: string | undefined;
-  /**
-   * Told when Redis fails or is slow, as is the `onError` of each cool-down that uses the store.
-   * Calls carry on regardless.
-   * @default none
-   */
-  onError?: ((error: unknown) => unknown) | undefined;
-}
-
-export interface RedisCooldownStore extends CooldownStore {
-  /**
-   * Sends the holds that are on their way, for at most a second, and closes the store's own
-   * connections. The client stays open, and cool-downs carry on locally. It never rejects.
-   */
-  close(): Promise<void>;
-}
-
 const text: Rule = ['a string', (value) => typeof value === 'string'];
+const amount = atLeast(0);
 
 /**
- * Shares a cool-down's holds with every process that uses the same Redis. The store opens two
- * connections of its own with the client's settings, and is ready to use at once.
+ * Shares a limiter's `limit`, and the holds of limiters and cool-downs, with every process that
+ * uses the same Redis. The store opens its own connections with the client's settings, and is
+ * ready to use at once.
+ * @example createLimiter({ limit: 100, store: redisStore(client) })
+ */
+export function redisStore(client: RedisClient, options: RedisStoreOptions = {}): RedisStore {
+  return new Store(driverFor('redisStore', client), options);
+}
+
+/**
+ * The first name of `redisStore`, which makes the same store.
  * @example createCooldown({ store: redisCooldownStore(client) })
  */
 export function redisCooldownStore(
-  client: NodeRedisClient | IoredisClient,
+  client: RedisClient,
   options: RedisStoreOptions = {},
 ): RedisCooldownStore {
-  const driver = driverFor(client);
-  checkOptions(options, { prefix: text, onError: callback });
-  return new RedisStore(driver, options);
+  return new Store(driverFor('redisCooldownStore', client), options);
 }
 
-class RedisStore implements RedisCooldownStore {
-  readonly #mirror = new Mirror();
-  readonly #uplink: Uplink;
-  /** A set, so that a callback given to both the store and a cool-down is told once. */
-  readonly #listeners = new Set<(error: unknown) => unknown>();
-  readonly #sharing = new Set<Promise<void>>();
+class Store implements RedisStore {
+  /** Sets, so that a callback given to both the store and a cool-down is told once. */
+  readonly #errorListeners = new Set<(error: unknown) => unknown>();
+  readonly #clearListeners = new Set<(key: string | undefined) => void>();
+  readonly #holds = new Holds((key) => tell(this.#clearListeners, key));
+  readonly #limits = new KeyCache<SharedLimit>();
+  readonly #fleet: Fleet;
+  readonly #writes = new Set<Promise<void>>();
+  readonly #disconnect: () => void;
+  #session: Session | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(driver: Driver, { prefix = 'undaunted:', onError }: RedisStoreOptions) {
+  constructor(driver: Driver, options: RedisStoreOptions) {
+    checkOptions(options, { prefix: text, onError: callback, fleetSize: atLeast(1) });
+    const { prefix = 'undaunted:', onError, fleetSize = 10 } = options;
     if (onError) this.reportTo(onError);
-    this.#uplink = new Uplink(driver, namesFor(driver.keyPrefix + prefix, driver.database), {
-      heard: (hash, ms) => this.#mirror.find(hash)?.learn(ms),
-      // Redis may have missed this worker's holds, or lost them in a restart.
-      opened: () => {
-        for (const entry of this.#mirror.entries) this.#share(entry);
-      },
-      lost: (cause) => this.#report(`Redis failed: ${describe(cause)}`, { cause }),
-    });
+    this.#fleet = new Fleet(fleetSize);
+    this.#disconnect = keepConnected((onLost) => this.#connect(driver, prefix, onLost));
   }
 
   remaining(key: string): number | Promise<number> {
-    const entry = this.#entry(key);
-    const link = this.#uplink.current;
-    const looking = link && this.#look(entry, link);
-    if (!looking || link.slow) return entry.remaining;
-    return race(looking, undefined, PROMPT_MS, () => {
-      if (!link.slow) this.#report(`Redis did not answer in ${PROMPT_MS} ms`);
-      link.slow = true;
-    }).then(() => entry.remaining);
+    check('key', key, text);
+    const hold = this.#holds.get(key);
+    const session = this.#session;
+    const syncing = this.#holds.sync(hold);
+    if (!syncing || !(hold.stale || hold.lookingUp) || !session || session.slow) {
+      return hold.remaining;
+    }
+    return race(syncing.catch(noop), undefined, PROMPT_MS, () => {
+      if (!session.slow) this.#report(`Redis did not answer in ${PROMPT_MS} ms`);
+      session.slow = true;
+    }).then(() => hold.remaining);
   }
 
   hold(key: string, ms: number): void {
-    check('ms', ms, atLeast(0));
-    const entry = this.#entry(key);
-    entry.announce(Math.min(ms, LONGEST_HOLD_MS));
-    this.#share(entry);
+    check('ms', ms, amount);
+    check('key', key, text);
+    const hold = this.#holds.get(key);
+    hold.announce(Math.min(ms, LONGEST_HOLD_MS));
+    this.#finishBeforeExit(this.#holds.sync(hold));
+  }
+
+  age(key: string): number {
+    check('key', key, text);
+    return this.#holds.get(key).age;
+  }
+
+  async clear(key?: string): Promise<void> {
+    if (key !== undefined) check('key', key, text);
+    const clearing = this.#holds.clear(key);
+    this.#finishBeforeExit(clearing);
+    await clearing.catch((cause) => {
+      const what = `the clear may not have reached other workers, as ${failure(cause)}`;
+      throw new Error(`undaunted: ${what}`, { cause });
+    });
+  }
+
+  onClear(listener: (key: string | undefined) => void): void {
+    check('listener', listener, callback);
+    this.#clearListeners.add(listener);
+  }
+
+  take(key: string, demand: Demand, wake: () => void): number {
+    check('key', key, text);
+    check('cost', demand.cost, amount);
+    check('backlog', demand.backlog, amount);
+    check('interval', demand.interval, amount);
+    if (demand.cost * demand.interval === 0) return 0;
+    const hash = hashOf(key);
+    return this.#limits.ensure(hash, () => new SharedLimit(hash, this.#fleet)).take(demand, wake);
   }
 
   reportTo(onError: (error: unknown) => unknown): void {
-    this.#listeners.add(onError);
+    this.#errorListeners.add(onError);
   }
 
   close(): Promise<void> {
-    const flushed = (): Promise<unknown> =>
-      race<unknown>(Promise.all(this.#sharing), undefined, FLUSH_MS, noop);
-    this.#closing ??= flushed().then(() => this.#uplink.close());
+    this.#closing ??= race<unknown>(
+      Promise.allSettled(this.#writes),
+      undefined,
+      FLUSH_MS,
+      noop,
+    ).then(() => {
+      this.#disconnect();
+      this.#detach();
+    });
     return this.#closing;
   }
 
-  #entry(key: string): Entry {
-    check('key', key, text);
-    return this.#mirror.ensure(hashOf(key));
+  #connect(driver: Driver, prefix: string, onLost: () => void): Session {
+    const session = new Session(driver, prefix, {
+      holdMessage: (text) => {
+        const message = parseMessage(text);
+        if (message) this.#holds.heardHold(message.hash, message.ms);
+      },
+      eventMessage: (text) => {
+        const event = parseEvent(text);
+        if (event?.type === 'announced') this.#holds.heardAnnouncement(event.hash, event.age);
+        if (event?.type === 'cleared') this.#holds.heardClear(event.hash, event.at);
+        if (event?.type === 'workers') this.#fleet.heardCount(event.count);
+      },
+      heartbeat: () => this.#fleet.heartbeat(session),
+      lost: (cause) => {
+        onLost();
+        this.#detach();
+        this.#report(failure(cause), { cause });
+      },
+    });
+    this.#session = session;
+    this.#holds.attach(session);
+    this.#fleet.attach(session);
+    return session;
   }
 
-  /** Looks the key up once per link; messages keep it current. Returns the look while it lasts. */
-  #look(entry: Entry, link: Link): Promise<void> | undefined {
-    if (entry.look?.link === link) return entry.look.pending;
-    const answered = (ms: number): void => {
-      look.pending = undefined;
-      if (ms > 0) entry.learn(ms);
-    };
-    const look: Look = { link, pending: link.look(entry.hash).then(answered, noop) };
-    entry.look = look;
-    return look.pending;
+  #detach(): void {
+    this.#session = undefined;
+    this.#holds.detach();
+    this.#fleet.detach();
   }
 
-  /** One command at a time for a key, so that a burst of 429s is not a burst of messages. */
-  #share(entry: Entry): void {
-    const link = this.#uplink.current;
-    if (!link || entry.sharingOver === link || entry.ownUntil <= now()) return;
-    entry.sharingOver = link;
-    const send = async (): Promise<void> => {
-      for (let sent = 0; sent < entry.ownUntil; ) {
-        sent = entry.ownUntil;
-        await link.hold(entry.hash, sent);
-      }
-      entry.sharingOver = undefined;
-    };
-    // A failure is reported by the link, and the next link sends what is left of the hold.
-    const sharing = send().catch(noop);
-    this.#sharing.add(sharing);
-    sharing.then(() => this.#sharing.delete(sharing));
+  /** The sockets let the process exit, so a timer keeps it until the write succeeds or fails. */
+  #finishBeforeExit(write: Promise<void> | undefined): void {
+    if (!write || this.#writes.has(write)) return;
+    const release = after(LONGEST_HOLD_MS, noop);
+    this.#writes.add(write);
+    write.catch(noop).then(() => {
+      release();
+      this.#writes.delete(write);
+    });
   }
 
   #report(what: string, options?: ErrorOptions): void {
-    const error = new Error(`undaunted: the cool-down carries on locally, as ${what}`, options);
-    for (const listener of this.#listeners) void quietly(() => listener(error));
+    const error = new Error(`undaunted: the store carries on locally, as ${what}`, options);
+    tell(this.#errorListeners, error);
   }
 }
 
+function tell<T>(listeners: Iterable<(value: T) => unknown>, value: T): void {
+  for (const listener of listeners) void quietly(() => listener(value));
+}
+
 /** A refusal by all of a host's addresses has a code but no message. */
-function describe(cause: unknown): string {
+function failure(cause: unknown): string {
   const { message, code } = Object(cause) as NodeJS.ErrnoException;
-  return message || code || String(cause);
+  return `Redis failed: ${message || code || String(cause)}`;
 }

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -21,12 +21,20 @@ export const eventually = <T>(check: () => T | Promise<T>) =>
   vi.waitFor(check, { timeout: 20_000, interval: 10 });
 
 const portOf = (url: string) => Number(new URL(url).port);
+export const freePort = async () => portOf(await closedPort());
 
 /** A real redis-server on a free loopback port, until the test ends. It keeps nothing on disk. */
-export async function startRedis({ password = '' } = {}) {
-  const port = portOf(await closedPort());
+export async function startRedis({ password = '', config = '', sentinel = false } = {}) {
+  const port = await freePort();
   const dir = mkdtempSync(join(tmpdir(), 'undaunted-redis-'));
-  const flags = ['--bind', HOST, '--port', `${port}`, '--dir', dir, '--save', ''];
+  const file = join(dir, 'redis.conf');
+  // The slow log takes every command, so that `version1` can count them by name.
+  const server = 'save ""\nslowlog-log-slower-than 0\nslowlog-max-len 10000';
+  writeFileSync(
+    file,
+    `bind ${HOST}\nport ${port}\ndir "${dir}"\n${sentinel ? '' : server}\n${config}\n`,
+  );
+  const flags = [file, ...(sentinel ? ['--sentinel'] : [])];
   let child: ChildProcess;
 
   const start = () =>
@@ -36,7 +44,7 @@ export async function startRedis({ password = '' } = {}) {
       child.on('error', reject).on('exit', () => reject(new Error(`redis-server ended:\n${log}`)));
       child.stdout?.on('data', (chunk) => {
         log += chunk;
-        if (log.includes('Ready to accept')) resolve();
+        if (/Ready to accept|Sentinel ID is/.test(log)) resolve();
       });
     });
 
@@ -47,6 +55,7 @@ export async function startRedis({ password = '' } = {}) {
   /** Runs one command on a connection of its own. */
   async function run(command: string, ...args: (string | number)[]) {
     const admin = new Redis({ host: HOST, port, password, retryStrategy: null });
+    admin.on('error', () => {});
     try {
       return (await admin.call(command, ...args)) as never;
     } finally {
@@ -70,6 +79,16 @@ export async function startRedis({ password = '' } = {}) {
     async calls(command: string) {
       const stats: string = await run('INFO', 'commandstats');
       return Number(new RegExp(`cmdstat_${command}:calls=(\\d+)`).exec(stats)?.[1] ?? 0);
+    },
+    /** The same, but only on the hold records and the holds channel. */
+    async version1(command: string) {
+      const log: [id: number, at: number, micros: number, args: string[]][] = await run(
+        'SLOWLOG',
+        'GET',
+        -1,
+      );
+      const sent = log.map(([, , , args]) => args.join(' ').toLowerCase());
+      return sent.filter((line) => line.startsWith(`${command} undaunted:v1:`)).length;
     },
     /** Connections other than the one that asks. */
     async connections() {

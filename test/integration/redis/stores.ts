@@ -1,10 +1,11 @@
 import { expect, onTestFinished, vi } from 'vitest';
-import { redisCooldownStore } from '../../../src/redis.js';
+import { redisStore } from '../../../src/redis.js';
 import { libraries } from './clients.js';
 import { eventually } from './server.js';
 
 export const LIBRARIES = Object.keys(libraries);
 export const MINUTE = 60_000;
+export const HOUR = 60 * MINUTE;
 
 export async function connect(library: string, port: number, options = {}) {
   const { client, end } = await libraries[library](port, options);
@@ -16,9 +17,11 @@ export async function connect(library: string, port: number, options = {}) {
 export function storeOn(client, options = {}) {
   const errors: Error[] = [];
   const onError = (error) => errors.push(error);
-  const store = redisCooldownStore(client, { onError, ...options });
+  const store = redisStore(client, { onError, ...options });
+  const cleared: (string | undefined)[] = [];
+  store.onClear((key) => cleared.push(key));
   onTestFinished(() => store.close());
-  return { store, errors, client };
+  return { store, errors, cleared, client };
 }
 
 /** Stops the store's limits on waiting, so that a busy machine cannot cut a look short. */
@@ -54,3 +57,16 @@ export const look = (store, key: string): Promise<number> => unhurried(() => sto
 
 export const learns = (store, key: string, atLeast = MINUTE / 2) =>
   eventually(async () => expect(await store.remaining(key)).toBeGreaterThan(atLeast));
+
+export const lifted = (store, key: string) =>
+  eventually(async () => expect(await store.remaining(key)).toBe(0));
+
+/** Waits for the store to grant one attempt, as a limiter does. */
+export async function granted(store, key: string, interval: number) {
+  for (let wait = 1; wait > 0; ) {
+    await new Promise<void>((resolve) => {
+      wait = store.take(key, { cost: 1, backlog: 1, interval }, resolve);
+      setTimeout(resolve, wait);
+    });
+  }
+}

@@ -1,8 +1,21 @@
 // Compiled, never run.
-import { Redis } from 'ioredis';
-import { createClient, createClientPool, RESP_TYPES, type RedisClientType } from 'redis';
+import { Cluster, Redis } from 'ioredis';
+import {
+  createClient,
+  createClientPool,
+  createCluster,
+  createSentinel,
+  RESP_TYPES,
+  type RedisClientType,
+} from 'redis';
 import { type CooldownStore, createCooldown } from '../../../dist/esm/index.js';
-import { type RedisCooldownStore, redisCooldownStore } from '../../../dist/esm/redis.js';
+import {
+  type LimiterStore,
+  type RedisCooldownStore,
+  type RedisStore,
+  redisCooldownStore,
+  redisStore,
+} from '../../../dist/esm/redis.js';
 
 declare const annotated: RedisClientType;
 const buffers = { [RESP_TYPES.BLOB_STRING]: Buffer };
@@ -15,6 +28,16 @@ export const stores: RedisCooldownStore[] = [
   await redisCooldownStore(new Redis(), { prefix: 'app:', onError: console.error }),
 ];
 
+export const newer: RedisStore[] = [
+  redisStore(annotated, { fleetSize: 4 }),
+  redisStore(createClientPool()),
+  redisStore(await createCluster({ rootNodes: [] }).connect()),
+  redisStore(await createSentinel({ name: 'main', sentinelRootNodes: [] }).connect()),
+  redisStore(new Cluster([])),
+];
+export const asOlder: (RedisCooldownStore & LimiterStore)[] = newer;
+export const ownDouble: RedisCooldownStore = { remaining: () => 0, hold() {}, async close() {} };
+
 createCooldown({ store: redisCooldownStore(new Redis()) });
 export const minimal: CooldownStore = { remaining: async () => 0, hold() {} };
 
@@ -22,7 +45,5 @@ export const minimal: CooldownStore = { remaining: async () => 0, hold() {} };
 redisCooldownStore('redis://cache');
 // @ts-expect-error: not awaited
 redisCooldownStore(createClient().connect());
-// @ts-expect-error: a pool cannot be duplicated
-redisCooldownStore(createClientPool());
 // @ts-expect-error: a prefix is a string
 redisCooldownStore(annotated, { prefix: 1 });
