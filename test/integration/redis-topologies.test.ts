@@ -6,11 +6,14 @@ import { expect, it, onTestFinished, vi } from 'vitest';
 import { HEARTBEAT_MS } from '../../src/stores/redis/session.js';
 import { slotOf } from '../../src/stores/redis/topology.js';
 import { listen } from '../support/server.js';
-import { ioredis } from './redis/clients.js';
+import { ioredis, nodeRedis } from './redis/clients.js';
 import { runQueue } from './redis/queue.js';
 import { eventually, freePort, HOST, record, startRedis } from './redis/server.js';
 import { HOUR, learns, lifted, look, settled, storeOn } from './redis/stores.js';
 import { startCluster, startSentinel } from './redis/topologies.js';
+
+// node-redis 4, which TEST_REDIS may name, has no sentinel client.
+const hasSentinel = 'createSentinel' in nodeRedis;
 
 async function workersOn(clients) {
   const workers = clients.map((client) => storeOn(client));
@@ -36,7 +39,7 @@ async function expectToShare([a, b], round: string) {
 
 it.each([
   ['a cluster', startCluster],
-  ['sentinels', startSentinel],
+  ...(hasSentinel ? [['sentinels', startSentinel] as const] : []),
 ])('shares through %s with both clients, before and after a failover', async (_, start) => {
   const { primaries, primary, replica, clients } = await start();
   const [a, b] = await workersOn(clients);
@@ -65,25 +68,28 @@ it.each([
   await expectToShare([b, a], 'after');
 });
 
-it('leaves a replaced primary that still takes writes, and outlives the sentinels', async () => {
-  const { replica, sentinel, clients } = await startSentinel();
-  // A faster heartbeat saves ten seconds of waiting.
-  const { setInterval } = globalThis;
-  vi.spyOn(globalThis, 'setInterval').mockImplementation((action, ms) =>
-    setInterval(action, ms === HEARTBEAT_MS ? 200 : ms),
-  );
-  const [a, b] = await workersOn(clients);
-  await sentinel.run('SENTINEL', 'FAILOVER', 'main');
-  await replica.subscribers(2);
-  expect(b.errors.join()).toContain('is no longer a primary');
+it.runIf(hasSentinel)(
+  'leaves a replaced primary that still takes writes, and outlives the sentinels',
+  async () => {
+    const { replica, sentinel, clients } = await startSentinel();
+    // A faster heartbeat saves ten seconds of waiting.
+    const { setInterval } = globalThis;
+    vi.spyOn(globalThis, 'setInterval').mockImplementation((action, ms) =>
+      setInterval(action, ms === HEARTBEAT_MS ? 200 : ms),
+    );
+    const [a, b] = await workersOn(clients);
+    await sentinel.run('SENTINEL', 'FAILOVER', 'main');
+    await replica.subscribers(2);
+    expect(b.errors.join()).toContain('is no longer a primary');
 
-  await sentinel.kill();
-  b.errors.length = 0;
-  const pings = await replica.calls('ping');
-  await eventually(async () => expect(await replica.calls('ping')).toBeGreaterThan(pings + 5));
-  await expectToShare([b, a], 'after');
-  expect(b.errors.join()).not.toContain('Redis failed');
-});
+    await sentinel.kill();
+    b.errors.length = 0;
+    const pings = await replica.calls('ping');
+    await eventually(async () => expect(await replica.calls('ping')).toBeGreaterThan(pings + 5));
+    await expectToShare([b, a], 'after');
+    expect(b.errors.join()).not.toContain('Redis failed');
+  },
+);
 
 it('follows a slot that moves, and finds slots as Redis does', async () => {
   const { primaries, clients } = await startCluster();
