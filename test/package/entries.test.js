@@ -21,7 +21,7 @@ const EXPORTS = {
   'undaunted/lite': ['wrapFetch', 'wrapGlobalFetch'],
   'undaunted/global': [],
   'undaunted/undici': ['retryInterceptor'],
-  'undaunted/redis': ['redisCooldownStore'],
+  'undaunted/redis': ['redisCooldownStore', 'redisStore'],
 };
 const MAY_USE_NODE = ['undaunted/undici', 'undaunted/redis'];
 
