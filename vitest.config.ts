@@ -11,6 +11,8 @@ export default defineConfig({
   resolve: { alias },
   test: {
     testTimeout: 15_000,
+    // Much of the time goes on waiting for sockets, so more workers than cores pay off.
+    maxWorkers: 4,
     restoreMocks: true,
     unstubGlobals: true,
     execArgv: ['--expose-gc'],

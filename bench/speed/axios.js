@@ -5,6 +5,7 @@ import { attachRetry } from '../../dist/esm/axios.js';
 import { printTable, verdict } from '../report.js';
 import { compare, rowsOf } from './compare.js';
 import { startOrigin } from './origin.js';
+import { useEverything } from './warm.js';
 
 const ATTACH = {
   bare: () => {},
@@ -29,13 +30,19 @@ function print(title, times) {
   ]);
 }
 
-const adapter = async (config) => ({ status: 200, data: 'ok', headers: {}, config });
-const stubbed = await compare(contenders({ adapter }), { calls: 500, rounds: 101 });
-const met = stubbed.undaunted <= stubbed.bare * 1.05;
-print(`axios, stub adapter: at most 1.05 × bare: ${verdict(met)}`, stubbed);
-
-// A built-in adapter is reached by another path than a function is, so it is measured too.
 const origin = await startOrigin();
-const real = contenders({ baseURL: origin.url, proxy: false });
-print('axios, http adapter over loopback', await compare(real, { calls: 200, rounds: 41 }));
-origin.stop();
+await useEverything(origin.url);
+
+const real = await compare(contenders({ baseURL: origin.url, proxy: false }), {
+  calls: 50,
+  rounds: 301,
+});
+const met = real.undaunted <= Math.min(real.bare * 1.05, real['axios-retry']);
+print(
+  `axios, http adapter over loopback: at most 1.05 × bare, and no slower than axios-retry: ${verdict(met)}`,
+  real,
+);
+await origin.stop();
+
+const adapter = async (config) => ({ status: 200, data: 'ok', headers: {}, config });
+print('axios, stub adapter', await compare(contenders({ adapter }), { calls: 500, rounds: 101 }));

@@ -18,7 +18,7 @@ export interface Parts {
   /** The options in force for one call. */
   policy(override: RetryOverride | undefined, request: OutgoingRequest): Policy;
   /** Gives a new call its steps, and whatever else it needs. */
-  equip(call: Omit<HttpCall, 'steps' | 'classifier'>): HttpCall;
+  equip(call: Omit<HttpCall, 'steps'>): HttpCall;
 }
 
 /** Makes the calls of one attachment. */

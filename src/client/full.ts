@@ -18,13 +18,11 @@ import { isObject } from '../core/values.js';
 import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
 import { isOneShot } from '../http/bytes.js';
-import type { Classifier, HttpCall, HttpSteps } from '../http/call.js';
+import type { HttpCall, HttpSteps } from '../http/call.js';
 import { resettingUploads } from '../http/h2-reset.js';
-import { serverHint } from '../http/hints/hint.js';
 import { withHooks } from '../http/hooks.js';
 import { keysOf } from '../http/key.js';
 import { keepingLastResponse } from '../http/last-response.js';
-import { isNetworkFault } from '../http/network-errors.js';
 import { HTTP_STEPS } from '../http/steps.js';
 import { redactUrl } from '../http/url.js';
 import { type Client, createClient } from './client.js';
@@ -87,8 +85,6 @@ const RULES: OptionRules = {
   }),
 };
 
-const CLASSIFIER: Classifier = { isFault: isNetworkFault, hintOf: serverHint };
-
 const STEPS: HttpSteps = {
   ...keepingLastResponse(withHooks(HTTP_STEPS)),
   adaptError: (call, error) => call.exchange.adaptError?.(error) ?? error,
@@ -144,7 +140,6 @@ export function fullClient(base: Policy): Client {
       const call = {
         ...fields,
         steps,
-        classifier: CLASSIFIER,
         keyOf: keysOf(fields.policy),
       } as HttpCall;
       if (bufferResponse || resume) call.receive = receive;

@@ -4,8 +4,6 @@ import { noop } from '../core/values.js';
 import { isOneShot } from '../http/bytes.js';
 import type { HttpCall } from '../http/call.js';
 import type { Upload } from '../http/exchange.js';
-import { retryAfterHint } from '../http/hints/hint.js';
-import { isNetworkFault } from '../http/network-errors.js';
 import { HTTP_STEPS } from '../http/steps.js';
 import type { HttpPolicy } from '../http/types.js';
 import { type Client, createClient } from './client.js';
@@ -20,7 +18,7 @@ export type LiteOverride = boolean | number | LiteRetryOptions;
 const RULES: OptionRules = {
   client: HTTP_RULES,
   request: HTTP_RULES,
-  advise: () => 'undaunted/fetch, which has more options',
+  advise: () => `undaunted/fetch, or one of ${Object.keys(HTTP_RULES).join(', ')}`,
 };
 
 /**
@@ -43,7 +41,6 @@ export function liteClient(options: object, stricter?: Rules): Client {
       ({
         ...call,
         steps: HTTP_STEPS,
-        classifier: { isFault: isNetworkFault, hintOf: retryAfterHint },
         upload: isOneShot(call.exchange.body) ? SEND_ONCE : call.exchange.upload?.(2 ** 20),
       }) as HttpCall,
   });

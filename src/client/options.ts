@@ -49,7 +49,10 @@ export const HTTP_RULES: Rules = {
   maxRetryAfter: orInfinity(atLeast(0)),
 };
 
-const OVERRIDE: Rule = either(flag, ['a number or options', isObject]);
+const OVERRIDE: Rule = either(flag, [
+  'a number or options',
+  (value) => isObject(value) && !value.then,
+]);
 
 /** Checks a client's options and copies them, so that later changes cannot skip the checks. */
 export const clientPolicy = (options: object, rules: OptionRules): Policy =>

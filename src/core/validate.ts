@@ -23,8 +23,9 @@ export const either = ([takes, accepts]: Rule, [orTakes, orAccepts]: Rule): Rule
 export const orInfinity = (rule: Rule): Rule =>
   either(rule, ['Infinity', (value) => value === Infinity]);
 
-export function check(name: string, value: unknown, [takes, accepts, advice]: Rule): void {
-  if (accepts(value)) return;
+export function check(name: string, value: unknown, rule: Rule): void {
+  if (rule[1](value)) return;
+  const [takes, accepts, advice] = rule;
   const outOfRange = typeof value === 'number' && accepts(1);
   throw new (outOfRange ? RangeError : TypeError)(
     `undaunted: ${name} takes ${takes}, got ${show(value)}${advice ? `; ${advice}` : ''}`,

@@ -2,12 +2,11 @@ import type { Call, Steps } from '../core/call.js';
 import type { HttpAttempt } from './attempt.js';
 import type { Exchange, Upload } from './exchange.js';
 import type { OutgoingRequest } from './request.js';
-import type { HeaderReader, HttpPolicy } from './types.js';
+import type { HttpPolicy } from './types.js';
 
 /** What lasts from one attempt of an HTTP call to the next. */
 export interface HttpCall<R = unknown> extends Call<HttpAttempt<R>> {
   readonly policy: HttpPolicy;
-  readonly classifier: Classifier;
   readonly exchange: Exchange<R>;
   /** What each attempt starts from: the caller's request, with the changes of `beforeRetry`. */
   request: OutgoingRequest;
@@ -19,12 +18,6 @@ export interface HttpCall<R = unknown> extends Call<HttpAttempt<R>> {
   receive?: ((call: HttpCall<R>, attempt: HttpAttempt<R>) => Promise<R>) | undefined;
   /** Gives the key under which guards keep their state for a request. */
   keyOf?(request: OutgoingRequest): string;
-}
-
-/** The default rules that an entry point brings, since the long tail of them is costly in bytes. */
-export interface Classifier {
-  isFault(error: unknown): boolean;
-  hintOf(headers: HeaderReader): number | undefined;
 }
 
 export type HttpSteps = Steps<HttpCall, HttpAttempt> &

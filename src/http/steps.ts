@@ -6,7 +6,9 @@ import { runAttempt } from '../core/send.js';
 import { follow } from '../core/signals.js';
 import type { HttpAttempt } from './attempt.js';
 import type { HttpCall, HttpSteps } from './call.js';
+import { serverHint } from './hints/hint.js';
 import { longestWait, spreadHint } from './hints/wait.js';
+import { isNetworkFault } from './network-errors.js';
 import { PendingResponse } from './response.js';
 import { mayResend, noteEffect } from './safety.js';
 import { isTransientReply } from './transient.js';
@@ -64,7 +66,7 @@ function assess(call: HttpCall, attempt: HttpAttempt): void {
   attempt.reply ??= transfer?.reply(outcome);
   const { reply } = attempt;
 
-  attempt.hint = reply && call.classifier.hintOf(reply.headers);
+  attempt.hint = reply && serverHint(reply.headers);
   attempt.failed = !outcome.ok || (reply?.status ?? 0) >= 400;
   if (reply && record) record.status = reply.status;
   // A response whose body was cut is a network fault, but its hint still counts.
@@ -73,8 +75,7 @@ function assess(call: HttpCall, attempt: HttpAttempt): void {
     attempt.transient = isTransientReply(call, reply);
     delete record?.error;
   } else {
-    attempt.transient =
-      attempt.timedOut || call.classifier.isFault(error) || !!transfer?.isFault?.(error);
+    attempt.transient = attempt.timedOut || isNetworkFault(error) || !!transfer?.isFault?.(error);
   }
 }
 

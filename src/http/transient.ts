@@ -3,6 +3,7 @@
 import type { HttpCall } from './call.js';
 import type { Reply } from './exchange.js';
 import { listItems } from './headers.js';
+import { serverHint } from './hints/hint.js';
 import type { HeaderReader } from './types.js';
 
 const PERMANENT_5XX = [501, 505, 506, 510, 511];
@@ -12,7 +13,7 @@ const isDefaultStatus = (status: number): boolean =>
   (status >= 500 && status < 600 && !PERMANENT_5XX.includes(status));
 
 /** Whether a whole response tells of a failure that may pass. */
-export function isTransientReply({ request, policy, classifier }: HttpCall, reply: Reply): boolean {
+export function isTransientReply({ request, policy }: HttpCall, reply: Reply): boolean {
   const { statuses = isDefaultStatus } = policy;
   const { status, headers } = reply;
   const listed = typeof statuses === 'function' ? statuses(status) : statuses.includes(status);
@@ -20,14 +21,15 @@ export function isTransientReply({ request, policy, classifier }: HttpCall, repl
   return (
     serverVerdict(reply) ??
     (listed ||
-      (status === 403 && isRateLimit(headers, classifier.hintOf(headers))) ||
+      (status === 403 && isRateLimit(headers)) ||
       // The first request with this key is still running.
       (status === 409 && request.idempotencyKey !== undefined))
   );
 }
 
 /** Atlassian sends `Retry-After: 0` on every response, for as long as there is quota left. */
-function isRateLimit(headers: HeaderReader, hint: number | undefined): boolean {
+function isRateLimit(headers: HeaderReader): boolean {
+  const hint = serverHint(headers);
   return hint === 0 ? !(Number(headers.get('x-ratelimit-remaining')) > 0) : hint !== undefined;
 }
 

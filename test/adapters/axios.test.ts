@@ -7,7 +7,7 @@ import { attachRetry } from '../../src/axios.js';
 import { wrapGlobalFetch } from '../../src/fetch.js';
 import { retryInfo } from '../../src/index.js';
 import { axiosMinor, failureOf, watched } from '../support/clients.js';
-import { cut, endless, hang, listen, script, serve } from '../support/server.js';
+import { cut, endless, hang, listen, script, serve, stall } from '../support/server.js';
 import { fakeWaits, until } from '../support/waits.js';
 
 async function setUp(steps, policy = {}, defaults = {}) {
@@ -188,6 +188,13 @@ describe('outcomes', () => {
     expect(seen.reasons).toEqual(['retry-after-too-long']);
   });
 
+  it('obeys the longest of them when the body stalls, too', async () => {
+    const answer = stall({ status: 503, headers: { 'retry-after': ['0', '99'] } });
+    const { api, seen } = await setUp([answer], { attemptTimeout: 200 });
+    await failureOf(api.get('/'));
+    expect(seen).toEqual({ delays: [], reasons: ['retry-after-too-long'] });
+  });
+
   it.each([{ maxBodyLength: 2 }, { maxContentLength: 2 }])('is final for %j', async (limit) => {
     const { api, seen } = await setUp([200]);
     const error = await failureOf(api.put('/', 'too long', limit));
@@ -294,6 +301,19 @@ describe('changing the request', () => {
       ['/?key=secret', 'Bearer new'],
       ['/m', undefined],
     ]);
+  });
+
+  it("keeps a URL's user and the sensitiveHeaders from another origin, but not the query", async () => {
+    const [{ url }, mirror] = [await serve(503), await serve(200)];
+    const beforeRetry = ({ request }) => ({
+      url: Object.assign(new URL(request.url), { host: new URL(mirror.url).host }),
+    });
+    const { api } = await setUp([], { beforeRetry }, { baseURL: url.replace('//', '//bob:pw@') });
+    const headers = { 'X-Tenant': 'mine', 'X-Trace': 't' };
+    await api.get('/file', { params: { v: 2 }, headers, sensitiveHeaders: ['X-Tenant'] });
+    const [hit] = mirror.hits;
+    expect([hit.url, hit.headers['x-trace']]).toEqual(['/file?v=2', 't']);
+    expect([hit.headers.authorization, hit.headers['x-tenant']]).toEqual([undefined, undefined]);
   });
 
   it.each([{ username: 'u', password: 'pä€' }, { username: 'sk_key' }])(

@@ -4,6 +4,7 @@ import { Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import * as undici from 'undici';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { createCooldown } from '../../src/index.js';
 import { retryInterceptor } from '../../src/undici.js';
 import { selfSigned } from '../support/certificate.js';
 import { failureOf, watched } from '../support/clients.js';
@@ -39,6 +40,19 @@ describe('dispatchers', () => {
     const error = await failureOf(dispatcher.request({ method: 'GET', path: '/' }));
     expect(error.message).toMatch(/cannot leave the one origin/);
     expect(hits).toHaveLength(1);
+  });
+
+  it("does not hold one Pool's calls for another's hint, but holds an Agent's to that origin", async () => {
+    const [busy, idle] = [
+      await serve({ status: 429, headers: { 'retry-after': '3600' } }),
+      await serve(200),
+    ];
+    const cooldown = createCooldown();
+    const get = (base, options = {}) =>
+      compose({ cooldown }, base).dispatcher.request({ method: 'GET', path: '/', ...options });
+    await get(new Pool(busy.url));
+    expect((await get(new Pool(idle.url))).statusCode).toBe(200);
+    expect((await failureOf(get(new Agent(), { origin: busy.url }))).name).toBe('CooldownError');
   });
 
   it.each(['agent', 'pool'])('works on a mock %s', async (level) => {

@@ -115,6 +115,48 @@ describe.each(clients)('$name', (client) => {
       expect((await download([ranged(dated, 4), ranged(dated)], resume)).text).toBe(body);
     });
 
+    describe('under Last-Modified', () => {
+      const dated = { body, headers: { 'last-modified': 'Tue, 03 Mar 2020 14:05:09 GMT' } };
+      const rest = (headers) => ({ status: 206, headers, body: '456789' });
+
+      it.each(['4-9/10', '4-9/*'])('takes a 206 of %s that leaves it out', async (range) => {
+        const steps = [ranged(dated, 4), rest({ 'content-range': `bytes ${range}` })];
+        expect(await download(steps, resume)).toMatchObject({ text: body, error: undefined });
+      });
+
+      it('refuses a 206 that has another', async () => {
+        const headers = {
+          'content-range': 'bytes 4-9/10',
+          'last-modified': 'Wed, 04 Mar 2020 14:05:09 GMT',
+        };
+        const outcome = await download([ranged(dated, 4), rest(headers)], resume);
+        expect(outcome).toMatchObject({ text: '0123', error: expect.any(Error) });
+      });
+    });
+
+    describe('of a POST that is cut before its first byte', () => {
+      const post = { method: 'POST', body: 'prompt' };
+      const silent = (afterMs) => (res) => {
+        res.writeHead(200).flushHeaders();
+        setTimeout(() => res.socket.destroy(), afterMs);
+      };
+      const events = (res) => res.writeHead(200).write(body, () => res.end());
+
+      it.each([5, 260])('restarts it after %i ms if it is safe to resend', async (afterMs) => {
+        const { text, hits } = await download(
+          [silent(afterMs), events],
+          { ...resume, idempotent: true },
+          post,
+        );
+        expect([text, hits.map((hit) => `${hit.body}`)]).toEqual([body, ['prompt', 'prompt']]);
+      });
+
+      it('leaves it cut if it is not', async () => {
+        const outcome = await download([silent(25), events], resume, post);
+        expect(outcome).toMatchObject({ error: expect.any(Error), sent: 1 });
+      });
+    });
+
     it("shares the call's retry limit", async () => {
       const outcome = await download([503, ranged(file, 2)], { ...resume, maxRetries: 2 });
       expect(outcome).toMatchObject({ text: '0123', sent: 3, reasons: ['exhausted'] });

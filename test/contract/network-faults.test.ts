@@ -14,7 +14,7 @@ import { attachRetry } from '../../src/axios.js';
 import { wrapFetch } from '../../src/fetch.js';
 import { retryInterceptor } from '../../src/undici.js';
 import { selfSigned } from '../support/certificate.js';
-import { axiosMinor, clients, failureOf, watched } from '../support/clients.js';
+import { axiosMinor, clientsAndLite, failureOf, watched } from '../support/clients.js';
 import { closedPort, listen, serve } from '../support/server.js';
 
 const POST = { method: 'POST', body: 'pay' } as const;
@@ -68,7 +68,7 @@ function withAxios(config, options, url) {
   return api.post(url, POST.body);
 }
 
-describe.each(clients)('$name', (client) => {
+describe.each(clientsAndLite)('$name', (client) => {
   const get = (url) => outcomeOf((options) => client.create(options)(url));
   const post = (url) =>
     outcomeOf((options) => client.create(options)(url, { ...POST, direct: true }));

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { CooldownError, createCooldown } from '../../src/index.js';
-import { clients, failureOf, watched } from '../support/clients.js';
+import { clients, failureOf, showsResponse, watched } from '../support/clients.js';
 import { type Answer, type Handler, play, serve } from '../support/server.js';
 
 /** One retry, and no other in the life of a test. */
@@ -183,6 +183,18 @@ describe.each(clients)('$name', (client) => {
       expect(await (await held).text()).toBe(BODY);
       expect(seen.reasons).toContain('cooldown');
     });
+
+    it.runIf(client.name !== 'undici request' && showsResponse(client))(
+      'holds the origin that gave the hint, and not one that redirected there',
+      async () => {
+        const other = await serve(hinted(82_800));
+        const api = await serve({ status: 302, headers: { location: other.url } }, 200);
+        const send = client.create({ cooldown: createCooldown() });
+        expect((await send(api.url)).status).toBe(429);
+        expect((await send(api.url)).status).toBe(200);
+        expect(await cooldownErrorOf(send(other.url))).toBeInstanceOf(CooldownError);
+      },
+    );
 
     it('ends a held call when it is aborted', async () => {
       const server = await serve(hinted(30));

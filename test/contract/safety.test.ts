@@ -1,10 +1,16 @@
 import { describe, expect, it } from 'vitest';
-import { axiosMinor, clients, failureOf, showsResponse, watched } from '../support/clients.js';
+import {
+  axiosMinor,
+  clientsAndLite,
+  failureOf,
+  showsResponse,
+  watched,
+} from '../support/clients.js';
 import { closedPort, cut, reset, serve } from '../support/server.js';
 
 const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$/;
 
-describe.each(clients)('$name', (client) => {
+describe.each(clientsAndLite)('$name', (client) => {
   async function post(steps, policy = {}, init = {}) {
     const { url, hits } = await serve(...steps);
     const { options, seen } = watched(policy);
@@ -173,6 +179,38 @@ describe.each(clients)('$name', (client) => {
         expect(`http://${headers.host}`).toBe(mirror.url);
         expect(String(body)).toBe('pay');
       }
+    });
+
+    it.each([
+      ['X-Auth-Key', 'k'],
+      ['X-Goog-Key', 'k'],
+      ['Private-Key', 'k'],
+      ['X-Session-Id', 'k'],
+      ['X-Hub-Signature', 'k'],
+      ['X-CSRF', 'k'],
+      ['X-JWT-Assertion', 'k'],
+      ['X-Upstream', 'Bearer k'],
+    ])('keeps %s: %s from another origin', async (name, value) => {
+      const mirror = await serve(200);
+      const policy = { idempotent: true, beforeRetry: () => ({ url: mirror.url }) };
+      const { hits } = await post([503], policy, { headers: { [name]: value } });
+      const seen = [hits[0], mirror.hits[0]].map(({ headers }) => headers[name.toLowerCase()]);
+      expect(seen).toEqual([value, undefined]);
+    });
+
+    it('gives the credentials back to their own origin', async () => {
+      const mirror = await serve(503);
+      let home;
+      const beforeRetry = ({ request, attempt }) => {
+        home ??= request.url;
+        return { url: attempt === 1 ? mirror.url : home };
+      };
+      const { hits } = await post(
+        [503, 200],
+        { idempotent: true, beforeRetry },
+        { headers: credentials },
+      );
+      expect(hits[1].headers).toEqual(hits[0].headers);
     });
 
     it.each([{ header: {} }, { url: 5 }, { url: 'http://' }])('refuses %j', async (changes) => {

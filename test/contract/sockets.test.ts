@@ -2,7 +2,7 @@ import https from 'node:https';
 import { describe, expect, it, vi } from 'vitest';
 import { createCooldown } from '../../src/index.js';
 import { selfSigned } from '../support/certificate.js';
-import { clients, failureOf, showsResponse, watched } from '../support/clients.js';
+import { clientsAndLite, failureOf, showsResponse, watched } from '../support/clients.js';
 import {
   closedPort,
   endless,
@@ -17,7 +17,7 @@ import { fakeWaits, letIoRun, until } from '../support/waits.js';
 
 const fingerprint = (error) => [error.constructor, error.message, error.code, error.cause?.code];
 
-describe.each(clients)('$name', (client) => {
+describe.each(clientsAndLite)('$name', (client) => {
   const freesStalledBodies = showsResponse(client);
 
   function expectTimeout(thrown) {
@@ -279,14 +279,18 @@ describe.each(clients)('$name', (client) => {
       expect(await response.text()).toBe('body of 200');
     });
 
-    it('give their connection back when their body is small, even if late', async () => {
-      const late = (res) => {
-        res.writeHead(503).flushHeaders();
-        setTimeout(() => res.end('busy'), 5);
-      };
-      const { url, connections } = await serve(late, 503, late, 200);
-      const response = await client.create({ initialDelay: 0 }, 1)(url, { stream: true });
-      expect([response.status, connections()]).toEqual([200, 1]);
-    });
+    // undaunted/lite cancels them at once.
+    it.skipIf(client.lite)(
+      'give their connection back when their body is small, even if late',
+      async () => {
+        const late = (res) => {
+          res.writeHead(503).flushHeaders();
+          setTimeout(() => res.end('busy'), 5);
+        };
+        const { url, connections } = await serve(late, 503, late, 200);
+        const response = await client.create({ initialDelay: 0 }, 1)(url, { stream: true });
+        expect([response.status, connections()]).toEqual([200, 1]);
+      },
+    );
   });
 });

@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { retryInfo } from '../../src/index.js';
-import { clients, failureOf, watched } from '../support/clients.js';
+import { clientsAndLite, failureOf, watched } from '../support/clients.js';
 import { flaky } from '../support/flaky.js';
 
-describe.each(clients)('$name', (client) => {
+describe.each(clientsAndLite)('$name', (client) => {
   /** Plays the steps to one call, and tells how it went. */
   async function run(steps, policy = {}, init = {}) {
     const { url, hits } = await flaky(client, ...steps);
@@ -38,6 +38,8 @@ describe.each(clients)('$name', (client) => {
       [403, { 'retry-after': '0' }, 2],
       [403, { 'x-ratelimit-remaining': '0', 'x-ratelimit-reset': '0' }, 2],
       [403, { 'x-ratelimit-remaining': '7', 'x-ratelimit-reset': '0' }, 1],
+      [403, { 'x-ratelimit-remaining': '59', 'retry-after': '0' }, 1],
+      [403, { 'x-ratelimit-remaining': '59', 'retry-after': '0.001' }, 2],
       [400, { 'X-Should-Retry': 'TRUE' }, 2],
       [503, { 'x-should-retry': 'false' }, 1],
       [409, { 'stripe-should-retry': 'true' }, 2],
@@ -164,7 +166,10 @@ describe.each(clients)('$name', (client) => {
       expect(context.request.headers.get('x-TRACE')).toBe('t1');
       expect(context.response.headers.get('X-Why')).toBe('busy');
       expect(context.response.headers.get('absent')).toBeNull();
-      expect(Object.isFrozen(context)).toBe(true);
+      const { request, response } = context;
+      for (const part of [context, request, request.headers, response, response.headers]) {
+        expect(Object.isFrozen(part)).toBe(true);
+      }
     });
 
     it.each(['shouldRetry', 'onRetry', 'delay', 'beforeRetry', 'statuses', 'key'])(

@@ -1,11 +1,11 @@
 import { getEventListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
-import { clients, failureOf, showsResponse, watched } from '../support/clients.js';
+import { clientsAndLite, failureOf, showsResponse, watched } from '../support/clients.js';
 import { flaky } from '../support/flaky.js';
 import { cut, serve, stall } from '../support/server.js';
 import { fakeWaits, letIoRun, until } from '../support/waits.js';
 
-describe.each(clients)('$name', (client) => {
+describe.each(clientsAndLite)('$name', (client) => {
   /** Starts a call that first meets `answer`, and returns once it waits. */
   async function waiting(answer, policy = {}, init = {}) {
     const { url, hits } = await flaky(client, answer, 200);

@@ -71,3 +71,19 @@ it('holds across two copies of the package', async () => {
   expect(copy.retryInfo).not.toBe(retryInfo);
   expect(copy.retryInfo((await play(fail)).error)?.attempts).toBe(4);
 });
+
+it('lists the last 20 attempts, out of sight of JSON and comparisons', async () => {
+  const { error } = await play((context) => pause(7).then(() => fail(context)), {
+    maxRetries: 24,
+    delay: 100,
+  });
+  const info = retryInfo(error);
+  expect(info?.history).toHaveLength(20);
+  expect(info?.history[0]).toStrictEqual({
+    error: new Error('failure 6'),
+    duration: 7,
+    delay: 100,
+  });
+  expect(info?.history[19]).toStrictEqual({ error, duration: 7 });
+  expect(JSON.stringify(info)).toBe('{"attempts":25,"waited":2400,"reason":"exhausted"}');
+});

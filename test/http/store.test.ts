@@ -109,6 +109,40 @@ describe('what a store is told', () => {
   });
 });
 
+describe('a long hold in a store', () => {
+  const status = (call) =>
+    finish(call).then(
+      ({ status }) => status,
+      ({ name }) => name,
+    );
+
+  it('stays lifted after a check, although the store cannot clear it', async () => {
+    const store = memoryStore();
+    store.hold(URL, DAY);
+    const a = worker(store);
+    expect(await status(a.call())).toBe('CooldownError');
+    await vi.advanceTimersByTimeAsync(600_000);
+    expect(await status(a.call())).toBe(200);
+    await vi.advanceTimersByTimeAsync(60_000);
+    expect(await status(a.call())).toBe(200);
+  });
+
+  it('is checked at once by a new worker if the store says that it is old, and then cleared', async () => {
+    const store = { remaining: () => DAY / 2, hold() {}, age: () => 600_000, clear: vi.fn() };
+    expect(await status(worker(store).call())).toBe(200);
+    expect(store.clear.mock.calls).toEqual([[URL]]);
+  });
+
+  it('is lifted when the store says that another worker has cleared it', async () => {
+    const onClear = vi.fn();
+    const a = worker({ remaining: () => 0, hold() {}, clear() {}, onClear }, 3600);
+    await a.call();
+    expect(await status(a.call())).toBe('CooldownError');
+    onClear.mock.calls[0][0](URL);
+    expect(await status(a.call())).toBe(200);
+  });
+});
+
 describe('a broken store', () => {
   const fault = new Error('down');
   const throwing = () => {

@@ -2,10 +2,11 @@ import http from 'node:http';
 import { Readable } from 'node:stream';
 import axios from 'axios';
 import * as undici from 'undici';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, TestRunner } from 'vitest';
 import { attachRetry } from '../../src/axios.js';
 import { wrapFetch } from '../../src/fetch.js';
 import type { HttpRetryOptions, RetryOverride } from '../../src/index.js';
+import { wrapFetch as wrapLiteFetch } from '../../src/lite.js';
 import { retryInterceptor } from '../../src/undici.js';
 
 export interface Init {
@@ -40,6 +41,8 @@ export interface Client {
   viaFetch: boolean;
   /** Whether the request's `retry` key reaches the adapter. */
   overrides: boolean;
+  /** Whether it is `undaunted/lite`. */
+  lite?: boolean;
   /** `null` gives the bare client. `sockets` limits the pool, where the client has such a limit. */
   create(options?: HttpRetryOptions | null, sockets?: number): Send;
 }
@@ -119,6 +122,23 @@ const fetchClient: Client = {
   },
 };
 
+/** The options that `undaunted/lite` refuses. */
+export const NOT_IN_LITE = `budget cooldown limiter breaker failover hedge key cost priority body
+  maxBufferSize bufferResponse resume beforeRetry canResend retryAfter perRequest`.split(/\s+/);
+
+/** A test that needs one of those options is skipped. */
+const liteClient: Client = {
+  ...fetchClient,
+  name: 'lite fetch',
+  lite: true,
+  create(options = {}, sockets = undefined) {
+    if (!options) return fetchClient.create(null, sockets);
+    if (NOT_IN_LITE.some((name) => name in options)) TestRunner.getCurrentTest()?.context.skip();
+    const extra = sockets ? { dispatcher: forBuiltInFetch(agent(sockets)) } : {};
+    return sendWith(wrapLiteFetch(options), extra);
+  },
+};
+
 const undiciRequest: Client = {
   name: 'undici request',
   adapter: 'undici',
@@ -161,6 +181,9 @@ export const clients: Client[] = [
     globalThis.fetch(url, { ...init, dispatcher: forBuiltInFetch(init.dispatcher) }),
   ),
 ];
+
+/** For the suites about what `undaunted/lite` has too. */
+export const clientsAndLite: Client[] = [...clients, liteClient];
 
 /** Options that retry at once, and keep what the hooks saw. */
 export function watched(options: HttpRetryOptions = {}) {

@@ -11,15 +11,13 @@ const MILLISECOND_HEADERS = ['retry-after-ms', 'x-ms-retry-after-ms', 'x-amz-ret
 export const serverTime = (headers: HeaderReader): number =>
   headerDate(headers.get('date')) ?? Date.now();
 
-/** The milliseconds that a response asks us to wait in so many words, by the most exact header. */
-export function retryAfterHint(headers: HeaderReader): number | undefined {
+/** The milliseconds that a response asks us to wait, by the most exact header that says. */
+export function serverHint(headers: HeaderReader): number | undefined {
+  const now = serverTime(headers);
   const exact = MILLISECOND_HEADERS.flatMap((name) => listItems(headers.get(name)));
   return (
     longest(exact.map((item) => decimal(item, 0))) ??
-    readRetryAfter(headers.get('retry-after'), serverTime(headers))
+    readRetryAfter(headers.get('retry-after'), now) ??
+    quotaWait(headers, now)
   );
 }
-
-/** The same, or else the time until an exhausted quota is reset. */
-export const serverHint = (headers: HeaderReader): number | undefined =>
-  retryAfterHint(headers) ?? quotaWait(headers, serverTime(headers));

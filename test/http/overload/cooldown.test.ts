@@ -220,6 +220,106 @@ describe('a held call', () => {
   });
 });
 
+describe('a success that empties a token bucket', () => {
+  const tokens = { 'x-ratelimit-remaining-tokens': '0', 'x-ratelimit-reset-tokens': '6m0s' };
+  const anthropic = (part, value) => ({ [`anthropic-ratelimit-requests-${part}`]: value });
+
+  it.each([
+    ['until one token is back', () => ({ ...tokens, 'x-ratelimit-limit-tokens': '3600' }), 100],
+    ['for a second if its size is not told', () => tokens, 1000],
+    [
+      "by Anthropic's headers too",
+      () => ({
+        ...anthropic('limit', '50'),
+        ...anthropic('remaining', '0'),
+        ...anthropic('reset', new Date(Date.now() + 60_010).toISOString()),
+      }),
+      1200,
+    ],
+  ])('holds %s', async (_, headers, held) => {
+    const { call } = await startedBy({ status: 200, headers: headers() });
+    expect(await finish([call()])).toMatchObject([{ status: 200, took: held + 10 }]);
+  });
+});
+
+describe('a long hold', () => {
+  const DAY = hinted(82_800);
+  const TEN_MINUTES = 600_000;
+  const results = async (calls) =>
+    (await finish(calls)).map(({ status, error }) => status ?? error.name);
+
+  it('lets one request out to check after ten minutes, whose success lifts it', async () => {
+    const { call, crowd } = await startedBy(DAY);
+    await advance(TEN_MINUTES - 1);
+    expect(await results([call()])).toEqual(['CooldownError']);
+    await advance(1);
+    expect(await results(crowd(2))).toEqual([200, 'CooldownError']);
+    expect(await results(crowd(2))).toEqual([200, 200]);
+  });
+
+  it.each([
+    ['is told the same', DAY],
+    ['is throttled with no hint', 429],
+  ])('goes on for another maxHold if that request %s', async (_, answer) => {
+    const cooldown = createCooldown({ maxHold: 1000 });
+    const { call, sent } = await startedBy(DAY, () => answer, { cooldown, maxRetries: 0 });
+    for (let step = 0; step < 25; step++) {
+      call();
+      await advance(110);
+    }
+    expect(sent).toHaveLength(2);
+  });
+
+  it('gives way to a shorter hint from that request', async () => {
+    const { call } = await startedBy(DAY, ({ attempt }) => (attempt > 1 ? 200 : hinted(5)));
+    await advance(TEN_MINUTES);
+    expect(await finish([call()])).toMatchObject([{ status: 200, took: 5020 }]);
+  });
+
+  it('is checked by a call that waits, which frees the others', async () => {
+    const { crowd } = await startedBy(DAY, undefined, { maxRetryAfter: Infinity });
+    const ended = await finish(crowd(7));
+    expect([distinct(ended, 'status'), slowest(ended)]).toEqual([[200], TEN_MINUTES + 40]);
+  });
+
+  it("leaves a call that met it one retry for the hold's end", async () => {
+    const origin = ({ time }) => (time < 3_600_000 ? hinted((3_600_000 - time) / 1000) : 200);
+    const { call } = rig(origin, { cooldown: createCooldown(), maxRetryAfter: Infinity });
+    expect(await finish([call()])).toMatchObject([{ status: 200, attempts: 4 }]);
+  });
+
+  it('is lifted by clear(), for one key or for all', async () => {
+    const cooldown = createCooldown();
+    const hosts = ['a.test', 'b.test', 'c.test'];
+    const { call } = rig(({ call }) => (call < 3 ? DAY : 200), { cooldown });
+    const round = () => results(hosts.map((host) => call({ host })));
+    await round();
+    cooldown.clear('http://b.test');
+    expect(await round()).toEqual(['CooldownError', 200, 'CooldownError']);
+    cooldown.clear();
+    expect(await round()).toEqual([200, 200, 200]);
+    expect(() => cooldown.clear(5 as never)).toThrow('clear() takes a key');
+  });
+
+  it('wakes the calls that wait when it is cleared', async () => {
+    const cooldown = createCooldown();
+    const { call } = rig(({ attempt }) => (attempt > 1 ? 200 : hinted(50)), { cooldown });
+    const waiting = call();
+    await advance(1000);
+    cooldown.clear();
+    expect(await finish([waiting])).toMatchObject([{ status: 200, took: 1010 }]);
+  });
+
+  it('does not bind a request with cooldown: false', async () => {
+    const { call } = await startedBy(DAY);
+    expect(await results([call({ retry: { cooldown: false } })])).toEqual([200]);
+  });
+
+  it.each([0, -1, '1m'])('refuses a maxHold of %j', (maxHold) => {
+    expect(() => createCooldown({ maxHold } as never)).toThrow('maxHold takes a number > 0');
+  });
+});
+
 describe('CooldownError', () => {
   it('is recognised across copies of the package', async () => {
     vi.resetModules();

@@ -1,0 +1,37 @@
+import { describe, expect, it, vi } from 'vitest';
+import { wrapFetch } from '../../src/fetch.js';
+import { createCooldown, retry } from '../../src/index.js';
+import { letIoRun } from '../support/waits.js';
+import { fail } from './support.js';
+
+const answering = (status, headers?) => async () => new Response(null, { status, headers });
+
+const WAITS = {
+  'a backoff': (options) => retry(fail, { ...options, delay: 60_000 }),
+  'a cool-down': ({ signal, ...options }) =>
+    wrapFetch(answering(429, { 'retry-after': '30' }), { ...options, cooldown: createCooldown() })(
+      'http://a.test',
+      { signal },
+    ),
+  'a parked retry': ({ signal, ...options }) =>
+    wrapFetch(answering(503), { ...options, delay: 0, budget: { burst: 1, perSecond: 0.001 } })(
+      'http://a.test',
+      { signal },
+    ),
+};
+
+describe.each(Object.entries(WAITS))('%s', (_, start) => {
+  it.each([true, undefined])('under unref: %s', async (unref) => {
+    const [set, clear] = [vi.spyOn(globalThis, 'setTimeout'), vi.spyOn(globalThis, 'clearTimeout')];
+    const controller = new AbortController();
+    const call = start({ unref, totalTimeout: 600_000, signal: controller.signal });
+    await letIoRun();
+    const cleared = clear.mock.calls.flat();
+    const running = set.mock.results
+      .filter(({ value }, at) => set.mock.calls[at][1] > 1000 && !cleared.includes(value))
+      .map(({ value }) => value.hasRef());
+    controller.abort();
+    await expect(call).rejects.toThrow();
+    expect(new Set(running)).toEqual(new Set([!unref]));
+  });
+});
