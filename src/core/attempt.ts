@@ -26,6 +26,8 @@ export interface Attempt<T = unknown> {
   number?: number;
   /** Exists only if we may have to end the attempt early, as a timeout does. */
   controller?: AbortController;
+  /** Ends it at once, in place of the call's signal. It must include that one. */
+  signal?: AbortSignal;
   outcome?: Outcome<T>;
   /** Its entry in the call's history. */
   record?: { status?: number; error?: unknown; duration: number; delay?: number };

@@ -28,7 +28,7 @@ export async function runAttempt<T>(
   try {
     attempt.outcome = success(
       await (controller
-        ? within(() => start(controller.signal), call.signal, limit, onTimeout)
+        ? within(() => start(controller.signal), attempt.signal ?? call.signal, limit, onTimeout)
         : start()),
     );
   } catch (error) {

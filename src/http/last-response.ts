@@ -46,7 +46,7 @@ export const keepingLastResponse = (steps: HttpSteps): HttpSteps => ({
  * Frees an attempt's connection by reading its response into memory. A body that is too large or
  * too slow for that is discarded: the retry, or a request that it waits for, may need the connection.
  */
-async function setAside(attempt: HttpAttempt): Promise<void> {
+export async function setAside(attempt: HttpAttempt): Promise<void> {
   const { response } = attempt;
   if (response && attempt.reply?.isStreaming)
     response.isInMemory = (await response.read().done).complete;
