@@ -1,4 +1,5 @@
-import { hasMethod, isObject } from '../../core/values.js';
+import { race } from '../../core/time.js';
+import { hasMethod, isObject, noop } from '../../core/values.js';
 import { isOneShot } from '../../http/bytes.js';
 import type {
   Changes,
@@ -76,7 +77,15 @@ export class FetchExchange implements Exchange<Response> {
 
   send(changes: Changes): Transfer<Response> {
     const request = this.#request;
-    const isMemoized = isNext() && /^(GET|HEAD)$/i.test(this.describe().method);
+    const isRead = /^(GET|HEAD)$/i.test(this.describe().method);
+    // A `Request` cannot change its URL, so a body that no upload has taken out must come out now.
+    if (request && !isRead && changes.url && changes.body === undefined && this.body == null) {
+      const resend = (body: ArrayBuffer): Promise<Response> =>
+        this.send({ ...changes, body: body.byteLength ? body : null }).result;
+      const read = race(request.clone().arrayBuffer(), this.signal, Infinity, noop as never);
+      return this.transfer(read.then(resend), changes.signal);
+    }
+    const isMemoized = isNext() && isRead;
     // A polyfill's `Request`, which has no `body` stream, cannot be sent twice even with a new body.
     const isSpent = request?.bodyUsed && !request.body && changes.body !== undefined;
     const url = changes.url ?? (isSpent || (isMemoized && this.#sent) ? request?.url : undefined);
