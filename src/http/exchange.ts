@@ -9,6 +9,8 @@ export interface Exchange<R = unknown> {
   readonly client: 'axios' | 'fetch' | 'undici';
   readonly signal: Signal | undefined;
   readonly body: unknown;
+  /** Whether the client is known to reach only one origin. */
+  readonly hasOneOrigin?: boolean;
   /** The request as the caller made it. It is not asked for on a plain success. */
   describe(): Description;
   /** Sends one attempt. Several may be in flight at once. */

@@ -12,6 +12,8 @@ import type { Dispatch, DispatchOptions } from './types.js';
 /** Marks the options of an attempt, so that a second interceptor below passes it through. */
 export const ATTEMPT = Symbol.for('undaunted.attempt');
 
+const ONE_ORIGIN = 'undaunted: a request cannot leave the one origin of a Client or Pool';
+
 /** The dispatcher below. */
 export interface Upstream {
   readonly dispatch: Dispatch;
@@ -45,6 +47,10 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
     return originOf(String(this.#options.origin ?? this.#upstream.origin));
   }
 
+  get hasOneOrigin(): boolean {
+    return !this.#options.origin || Boolean(this.#upstream.origin);
+  }
+
   describe(): Description {
     const { path, query, method, headers } = this.#options;
     const origin = this.#origin;
@@ -63,12 +69,16 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
     this.#sent = true;
 
     // undici 7 does not tell an interceptor the origin of a Client or Pool, but its requests do.
+    const isMoved = options.origin !== this.#options.origin;
     const learn =
-      !options.origin &&
+      (!options.origin || isMoved) &&
       !upstream.origin &&
       ((message: unknown): void => {
         const { origin, path } = Object(message).request;
-        if (path.startsWith(options.path)) upstream.origin = origin;
+        if (!path.startsWith(options.path) || (isMoved && origin !== this.#origin)) return;
+        upstream.origin = origin;
+        // It would take headers that were meant for the new origin to the old one.
+        if (isMoved) transfer.abort(new TypeError(ONE_ORIGIN));
       });
     if (learn) subscribe('undici:request:create', learn);
     try {
@@ -98,9 +108,7 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
     const parsed = parseUrl(url);
     const path = parsed ? parsed.pathname + parsed.search : url;
     if (!parsed || parsed.origin === this.#origin) return { path, query: undefined };
-    if (!this.#options.origin || this.#upstream.origin) {
-      throw new TypeError('undaunted: a request cannot leave the one origin of a Client or Pool');
-    }
+    if (this.hasOneOrigin) throw new TypeError(ONE_ORIGIN);
     return { origin: parsed.origin, path, query: undefined, servername: undefined };
   }
 }
