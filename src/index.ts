@@ -16,11 +16,18 @@ export type {
   Reason,
   RetryInfo,
 } from './core/types.js';
+export type { Breaker, BreakerOptions, BreakerState } from './guards/breaker/breaker.js';
+export { createBreaker } from './guards/breaker/breaker.js';
+export { BreakerError } from './guards/breaker/error.js';
 export type { BudgetOptions } from './guards/budget/bucket.js';
 export type { Cooldown, CooldownOptions } from './guards/cooldown/cooldown.js';
 export { createCooldown } from './guards/cooldown/cooldown.js';
 export { CooldownError } from './guards/cooldown/error.js';
+export type { Endpoint, Failover, FailoverOptions } from './guards/failover/failover.js';
+export { createFailover } from './guards/failover/failover.js';
 export type { CooldownStore } from './guards/store.js';
+export type { Hedge, HedgeOptions } from './hedge/hedge.js';
+export { createHedge } from './hedge/hedge.js';
 export { parseRetryAfter } from './http/hints/retry-after.js';
 export type {
   HeaderReader,

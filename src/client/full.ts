@@ -37,10 +37,10 @@ import {
 import type { Policy } from './types.js';
 
 /** The options that hold guards, in the order that the guards are asked. */
-const GUARDS = ['budget', 'cooldown'];
+const GUARDS = ['failover', 'breaker', 'budget', 'cooldown'];
 
 /** The options that take the result of a `create` function. */
-const PLUGINS = [...GUARDS];
+const PLUGINS = [...GUARDS, 'hedge'];
 
 const CLIENT_RULES: Rules = {
   ...HTTP_RULES,
@@ -134,8 +134,9 @@ export function fullClient(base: Policy): Client {
     },
 
     equip(fields) {
-      const { bufferResponse, resume }: Policy = fields.policy;
+      const { bufferResponse, hedge, resume }: Policy = fields.policy;
       let steps = STEPS;
+      if (hedge) steps = (hedge['~hedge'] as (steps: HttpSteps) => HttpSteps)(steps);
       if (resume) steps = resuming(steps, guard);
       const call = {
         ...fields,

@@ -1,11 +1,29 @@
 import type { BodyFactory, BodyOptions } from '../bodies/types.js';
 import type { QueueOptions } from '../core/types.js';
+import type { Breaker } from '../guards/breaker/breaker.js';
 import type { BudgetOptions } from '../guards/budget/bucket.js';
 import type { Cooldown } from '../guards/cooldown/cooldown.js';
+import type { Failover } from '../guards/failover/failover.js';
+import type { Hedge } from '../hedge/hedge.js';
 import type { HttpPolicy, RequestView } from '../http/types.js';
 
 /** The options that hold for a whole client, and that a request may override. */
 interface SharedOptions extends HttpPolicy, BodyOptions, QueueOptions {
+  /**
+   * From `createBreaker()`: fails calls at once while nearly all calls of their key fail.
+   * @default none
+   */
+  breaker?: Breaker | false | undefined;
+  /**
+   * From `createFailover()`: sends each attempt to the first healthy one of several base URLs.
+   * @default none
+   */
+  failover?: Failover | false | undefined;
+  /**
+   * From `createHedge()`: sends a second attempt beside one that is slow.
+   * @default none
+   */
+  hedge?: Hedge | false | undefined;
   /**
    * From `createCooldown()`: a rate limit met by one call holds all calls of its key.
    * @default none

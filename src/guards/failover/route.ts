@@ -1,0 +1,117 @@
+import { retryLimit } from '../../core/options.js';
+import { now } from '../../core/time.js';
+import type { HttpAttempt } from '../../http/attempt.js';
+import type { HttpCall } from '../../http/call.js';
+import { isListedMethod } from '../../http/safety.js';
+import type { Base } from './endpoints.js';
+import type { Status, Statuses } from './status.js';
+
+/** Keeps a rounding error from adding a millisecond to a hint. */
+const EPSILON_MS = 1e-6;
+
+/** One call's dealings with one endpoint. */
+export interface Visit {
+  tries: number;
+  /** When the endpoint asked this call to come back, on the clock of `now()`. */
+  notBefore: number;
+  /** The end of a pause that the call has waited out. It holds when a test fakes only the timers. */
+  waitedUntil: number;
+  /** The attempt that a later guard would not let go there. */
+  refused?: HttpAttempt;
+}
+
+/** An endpoint, as it stands for one attempt. */
+export interface Choice {
+  readonly base: Base;
+  readonly status: Status;
+  readonly visit: Visit;
+  readonly isUp: boolean;
+  /** When the pause that it asked for ends, and the milliseconds until then. */
+  readonly readyAt: number;
+  readonly wait: number;
+  /** Whether that is more than the call will wait. */
+  readonly isTooLate: boolean;
+}
+
+/** Where one call has been, and so where it should go next. */
+export class Route {
+  /** The only endpoint that the next attempt may go to. */
+  pinned: Base | undefined;
+  /** Whether the call fetches the rest of a body. */
+  isResumed = false;
+  /** The attempt that is being retried. */
+  last: HttpAttempt | undefined;
+  readonly #call: HttpCall;
+  readonly #bases: readonly Base[];
+  readonly #visits = new Map<Base, Visit>();
+
+  constructor(call: HttpCall, bases: readonly Base[]) {
+    this.#call = call;
+    this.#bases = bases;
+  }
+
+  visit(base: Base): Visit {
+    const visit = this.#visits.get(base) ?? { tries: 0, notBefore: 0, waitedUntil: 0 };
+    this.#visits.set(base, visit);
+    return visit;
+  }
+
+  noteHint(base: Base, hint: number | undefined): void {
+    if (hint) this.visit(base).notBefore = now() + hint;
+  }
+
+  /**
+   * The best endpoint for an attempt that will wait up to `patience` milliseconds. There is none
+   * only if later guards have refused them all.
+   */
+  choose(attempt: HttpAttempt, statuses: Statuses, patience: number): Choice | undefined {
+    const canMoveOn = this.#canMoveOn();
+    let best: Choice | undefined;
+    for (const base of this.pinned ? [this.pinned] : this.#bases) {
+      const visit = this.visit(base);
+      if (visit.refused === attempt) continue;
+      const status = statuses.of(base);
+      const readyAt = Math.max(status.heldUntil, visit.notBefore);
+      const left = readyAt > visit.waitedUntil ? readyAt - now() : 0;
+      const wait = Math.max(0, Math.ceil(left - EPSILON_MS));
+      const isTooLate = wait > 0 && (wait > patience || wait === Infinity);
+      const isUp = status.admits(canMoveOn);
+      const choice = { base, status, visit, isUp, readyAt, wait, isTooLate };
+      if (isFresh(choice)) return choice;
+      if (!best || isBetter(choice, best)) best = choice;
+    }
+    return best;
+  }
+
+  /** Whether the call could go on to another endpoint if its next attempt failed. */
+  #canMoveOn(): boolean {
+    const { policy, request, upload, attempts } = this.#call;
+    return (
+      attempts < retryLimit(policy) &&
+      (policy.idempotent ?? isListedMethod(request.method, policy)) &&
+      (!upload || upload.reusable === true)
+    );
+  }
+}
+
+/** Healthy, ready, and new to this call: nothing is better, and it needs no backoff. */
+export const isFresh = ({ isUp, wait, visit }: Choice): boolean => isUp && !wait && !visit.tries;
+
+/** What counts against an endpoint, the gravest first. */
+const drawbacks = ({ isTooLate, isUp, status, wait, visit }: Choice): number[] => [
+  Number(isTooLate),
+  Number(!isUp),
+  // One that is down ranks below one that is coming back and has no room just now.
+  Number(!isUp && status.isOpen),
+  wait,
+  visit.tries,
+];
+
+/** In a tie the order of the list decides. */
+function isBetter(choice: Choice, best: Choice): boolean {
+  const theirs = drawbacks(best);
+  for (const [at, ours] of drawbacks(choice).entries()) {
+    if (ours !== theirs[at]) return ours < (theirs[at] as number);
+  }
+  return false;
+}

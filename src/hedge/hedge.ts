@@ -1,0 +1,113 @@
+import { timeLeft } from '../core/call.js';
+import type { Plugin } from '../core/guard.js';
+import { retryLimit } from '../core/options.js';
+import { race } from '../core/time.js';
+import { atLeast, checkOptions, type Rules } from '../core/validate.js';
+import { noop } from '../core/values.js';
+import { Keyed } from '../guards/keyed.js';
+import type { HttpAttempt } from '../http/attempt.js';
+import type { HttpCall, HttpSteps } from '../http/call.js';
+import { isListedMethod } from '../http/safety.js';
+import { Pace } from './pace.js';
+import { Race } from './race.js';
+
+export interface HedgeOptions {
+  /**
+   * Milliseconds that an attempt is out before a second is sent. Give this or `quantile`.
+   * @default learned, by `quantile`
+   */
+  delay?: number | undefined;
+  /**
+   * An attempt is hedged when it is slower than this share of recent ones, above 0 and below 1.
+   * Nothing is hedged until 20 have been timed.
+   * @default 0.95
+   */
+  quantile?: number | undefined;
+  /**
+   * The most that hedges add to the traffic, as a share of the calls, above 0 and up to 1.
+   * @default 0.1
+   */
+  maxLoad?: number | undefined;
+}
+
+/** A hedge from `createHedge()`. Pass it as the `hedge` option of any clients. */
+export interface Hedge extends Plugin<'hedge'> {}
+
+/** Not PUT or DELETE: a cancelled copy could still arrive, after the caller's next write. */
+const READ_METHODS = ['GET', 'HEAD', 'OPTIONS', 'QUERY'];
+
+const isShare = (value: unknown): boolean => typeof value === 'number' && value > 0 && value <= 1;
+
+const RULES: Rules = {
+  delay: atLeast(0),
+  quantile: ['a share above 0 and below 1', (value) => isShare(value) && value !== 1],
+  maxLoad: ['a share above 0 and up to 1', isShare],
+};
+
+/**
+ * Makes a hedge: when a read is unusually slow, a second copy goes out beside it, and the first
+ * good answer wins. One hedge may serve several clients.
+ * @example wrapFetch({ hedge: createHedge() })
+ */
+export function createHedge(options: HedgeOptions = {}): Hedge {
+  checkOptions(options, RULES);
+  if (options.delay !== undefined && options.quantile !== undefined) {
+    throw new TypeError('undaunted: use delay or quantile, not both');
+  }
+  const { delay: fixedDelay, quantile = 0.95, maxLoad = 0.1 } = options;
+  const paces = new Keyed<Pace>();
+
+  async function send(
+    steps: HttpSteps,
+    call: HttpCall,
+    first: HttpAttempt,
+    last: HttpAttempt | undefined,
+  ): Promise<HttpAttempt> {
+    const pace = paces.ensure(first.key, () => new Pace());
+    // Retries earn nothing, or an outage would pay for more hedges.
+    pace.earn(call.attempts ? 0 : maxLoad);
+    const delay = fixedDelay ?? pace.above(quantile) ?? Infinity;
+    const contest = new Race(steps, call);
+    let kept: HttpAttempt | undefined;
+    try {
+      await race<unknown>(contest.start(first, last), undefined, delay, noop, call.policy.unref);
+      const hedge = !first.outcome && pace.canAfford && admitHedge(call);
+      if (hedge) {
+        pace.spend();
+        contest.start(hedge);
+        call.steps.publish?.(call, hedge, 'hedge', { delay });
+      }
+      kept = await contest.winner();
+      return kept;
+    } finally {
+      await contest.end(kept);
+      // An attempt that lost took at least this long. Leaving it out would drag the quantile down,
+      // as would failures, which tend to be fast.
+      if (kept && first.record && !first.failed) pace.record(first.record.duration);
+    }
+  }
+
+  return {
+    '~hedge': (steps: HttpSteps): HttpSteps => ({
+      ...steps,
+      send: (call, attempt, last) =>
+        mayHedge(call) ? send(steps, call, attempt, last) : steps.send(call, attempt, last),
+    }),
+  };
+}
+
+/** Whether two copies of the next attempt could do no harm, and the retry limit allows both. */
+function mayHedge({ policy, request: { method }, upload, attempts }: HttpCall): boolean {
+  return (
+    attempts < retryLimit(policy) &&
+    (policy.idempotent ?? (READ_METHODS.includes(method) && isListedMethod(method, policy))) &&
+    (!upload || upload.reusable === true)
+  );
+}
+
+/** A second attempt, if every guard lets it go at once. */
+function admitHedge(call: HttpCall): HttpAttempt | undefined {
+  if (call.signal?.aborted || timeLeft(call) <= 0) return undefined;
+  const hedge = call.steps.create(call);
+  return (call.guards?.tryAdmit(hedge) ?? true) ? hedge : undefined;
+}
