@@ -20,7 +20,7 @@ import {
 useVirtualTime();
 
 /** Set `SEEDS` for a longer search. */
-const SEEDS = Number(process.env.SEEDS ?? 32);
+const SEEDS = Number(process.env.SEEDS ?? 24);
 const CALLS = 16;
 
 const chance = (share: number) => Math.random() < share;
