@@ -177,7 +177,7 @@ it('keeps every promise under any combination of guards', { timeout: 600_000 }, 
     }
     for (const { host, headers } of sent) {
       promise('keeps credentials at home', headers.has('authorization') === (host === 'a'));
-      promise('keeps own headers apart', (headers.get('own') ?? host) === host);
+      promise('keeps own headers apart', headers.get('own') === (options.failover ? host : null));
     }
     promise(
       'releases each permit once',
