@@ -14,6 +14,12 @@ export const down =
   ({ time }) =>
     time >= from && time < until ? DOWN : OK;
 
+/** Down at first, and then as `next`. */
+export const downThen = (until, next) => (random) => {
+  const answer = next(random);
+  return (request) => (request.time < until ? DOWN : answer(request));
+};
+
 /** Serves what the limiter admits, and gives the rest `refusal`. */
 export const limited =
   (limiter, refusal = DOWN) =>

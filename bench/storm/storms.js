@@ -1,5 +1,6 @@
 import {
   down,
+  downThen,
   failsAtRandom,
   failsFirst,
   fixedWindow,
@@ -61,6 +62,12 @@ export const others = [
   rateLimited('token bucket', limited(tokenBucket(100, 100), RETRY_AFTER_1), PACED),
   rateLimited('quota headers', reportsQuota(100), PACED),
   rateLimited('429 with no hint', limited(fixedWindow(100), { status: 429 }), { slowest: 8000 }),
+  storm(
+    '200/s, down for 5 s, then 30% fail at random',
+    steady(200, 30),
+    downThen(5000, failsAtRandom(0.3)),
+    { success: 0.8 },
+  ),
   storm('One caller in a loop, origin dead', workers(1, 100), dead, { slowest: 3000 }),
   storm('30 callers in loops, origin dead', workers(30, 10), dead, { slowest: 8000 }),
   storm('150 at once, origin dead', atOnce(150), dead, { load: 2, slowest: 8000 }),

@@ -4,8 +4,8 @@ import type { Call } from '../core/call.js';
 import type { Permit } from '../core/guard.js';
 import { now } from '../core/time.js';
 import type { HttpAttempt } from '../http/attempt.js';
-import { Outcomes } from './breaker/outcomes.js';
 import type { KeyState } from './keyed.js';
+import { Outcomes } from './outcomes.js';
 
 /** The first gap between probes, as a share of `maxOpen`. A short outage then ends soon for us too. */
 const FIRST_GAP = 1 / 8;

@@ -9,9 +9,13 @@ const node = (cwd, ...args) => output(process.execPath, args, { cwd });
 
 const EXPORTS = {
   undaunted: [
+    'BreakerError',
     'CooldownError',
     'backoff',
+    'createBreaker',
     'createCooldown',
+    'createFailover',
+    'createHedge',
     'parseRetryAfter',
     'retry',
     'retryInfo',

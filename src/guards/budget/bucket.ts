@@ -21,20 +21,39 @@ export interface BudgetOptions {
   ratio?: number | undefined;
 }
 
-/** The weights of the newest request and of the newest call in their running shares. */
+// Each constant says what it buys. The figures are rows of `npm run bench:storm` without it.
+
+/**
+ * The weight of the newest request in the share that fails. It is small so that bad luck does not
+ * look like overload: at 0.03, a server that fails half at random completes 60% and not 93%.
+ */
 const REQUEST_WEIGHT = 0.01;
+/**
+ * The weight of the newest retried call in the share that is lost. It is larger, since such calls
+ * are few: at 0.01, a rate limit with no hint gets 3.3 requests a call and not 2.1.
+ */
 const CALL_WEIGHT = 0.03;
-/** A server that loses more of its retried calls than this is in trouble. */
+/** Below this share of lost calls, parked retries stay. At that rate limit, 7% more calls complete. */
 const TOLERABLE_LOSS = 0.1;
-/** The share of failing requests at which a loss shows that the server is swamped. */
-const SWAMPED = 0.65;
-/** The share at which it still is: lower, because holding retries back lowers it. */
-const MOST = 0.5;
-/** A swamped server is trusted again after this many recoveries with no loss... */
+/** The share of failing requests at which a loss means overload. At 0.5, half at random would. */
+const OVERLOAD_BEGINS = 0.65;
+/**
+ * The share at which overload goes on. It is lower, because holding retries back lowers it: with
+ * one threshold, an overloaded server gets 1.24 requests a call and not 1.16.
+ */
+const OVERLOAD_LASTS = 0.5;
+/**
+ * Overload ends after this many recoveries with no loss. Without that, a server that comes back
+ * flaky from an outage completes 66% and not 81%.
+ */
 const PROBATION = 40;
-/** ...or once no new call has failed for this long. */
+/** It also ends once no new call has failed for this long, which cuts the last wait from 9 s to 6 s. */
 const CALM_MS = 1000;
-/** How much faster tokens come for a few callers, who cannot be turned away instead. */
+/** In overload a first attempt earns this part of `ratio`: 1.10 requests a call in an outage, not 1.15. */
+const OVERLOAD_EARNING = 0.5;
+/** Up to this share of `burst`, callers are few. Thirty callers then get all their retries, not one. */
+const FEW_CALLERS = 1 / 3;
+/** Tokens come this much faster for few callers, whose slowest call then takes 5 s and not 19 s. */
 const FEW_CALLERS_SPEED = 4;
 
 /** How long endless retries wait for a token that only other traffic can bring. */
@@ -49,10 +68,10 @@ export interface Parked extends Waiter {
 }
 
 /**
- * The retry tokens of one key, and the retries that wait for them. It has three moods:
- * - Normal: a recovery repays its tokens, and lost calls send the overdue retries home.
- * - Swamped, while on probation: most requests fail, so recoveries repay nothing.
- * - Few callers: tokens come faster, and nobody is sent home.
+ * The retry tokens of one key, and the retries that are parked until one comes.
+ * - Normally, a call that recovers repays its tokens, and lost calls make overdue retries give up.
+ * - In overload, most requests fail, so a recovery repays nothing.
+ * - With few callers, tokens come faster, and no retry gives up early.
  */
 export class TokenBucket implements KeyState {
   readonly #burst: number;
@@ -104,7 +123,7 @@ export class TokenBucket implements KeyState {
   /** Counts a request as a success until `failed` says otherwise. */
   sent(first: boolean): void {
     this.#failing *= 1 - REQUEST_WEIGHT;
-    if (first) this.deposit(this.#swamped ? this.#ratio / 2 : this.#ratio);
+    if (first) this.deposit(this.#overloaded ? this.#ratio * OVERLOAD_EARNING : this.#ratio);
   }
 
   failed(): void {
@@ -114,7 +133,7 @@ export class TokenBucket implements KeyState {
   /** Repays all that the call used plus one, so that a queue drains by doubling. */
   recovered(used: number): void {
     this.#losing *= 1 - CALL_WEIGHT;
-    if (this.#swamped) this.#probation--;
+    if (this.#overloaded) this.#probation--;
     else this.deposit(used + 1);
   }
 
@@ -122,8 +141,9 @@ export class TokenBucket implements KeyState {
   lost(): void {
     this.#losing += (1 - this.#losing) * CALL_WEIGHT;
     if (this.#few) return;
-    if (this.#failing > (this.#swamped ? MOST : SWAMPED)) this.#probation = PROBATION;
-    if (this.#swamped || this.#losing > TOLERABLE_LOSS) {
+    if (this.#failing > (this.#overloaded ? OVERLOAD_LASTS : OVERLOAD_BEGINS))
+      this.#probation = PROBATION;
+    if (this.#overloaded || this.#losing > TOLERABLE_LOSS) {
       for (const parked of this.#overdue) this.unpark(parked, false);
     }
   }
@@ -163,7 +183,7 @@ export class TokenBucket implements KeyState {
         stranded ? NO_REFILL_PATIENCE_MS : patience,
         () => {
           // Calls that have used tokens stay, since they bring the evidence.
-          const hopeless = !used && this.#swamped && this.#failing > MOST;
+          const hopeless = !used && this.#overloaded && this.#failing > OVERLOAD_LASTS;
           // With no refill, evidence may never come.
           if (hopeless || !this.#perSecond) this.unpark(parked, false);
           else this.#overdue.add(parked);
@@ -199,12 +219,12 @@ export class TokenBucket implements KeyState {
   }
 
   /** Then a retry succeeds only in another request's place, and repaying it would feed the jam. */
-  get #swamped(): boolean {
+  get #overloaded(): boolean {
     return this.#probation > 0 && now() - this.#joinedAt < CALM_MS;
   }
 
-  /** A few callers are no storm: they are paced, but never turned away. */
+  /** A few callers cannot overload a server, so they are slowed down but never refused. */
   get #few(): boolean {
-    return this.inUse && this.#peak <= this.#burst / 3;
+    return this.inUse && this.#peak <= this.#burst * FEW_CALLERS;
   }
 }
