@@ -30,3 +30,4 @@ export type {
   ResponseView,
   SentRequest,
 } from './http/types.js';
+export { logRetries } from './log.js';

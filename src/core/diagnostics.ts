@@ -9,7 +9,22 @@ export interface Channel {
   publish(message: object): void;
 }
 
-export type Subscriber = (event: string, message: object) => unknown;
+/** All that a message may hold. Which fields it has depends on the event and the client. */
+export interface Message {
+  readonly client?: string;
+  readonly attempt?: number;
+  readonly method?: string;
+  readonly url?: string;
+  readonly status?: number;
+  readonly errorName?: string;
+  readonly errorCode?: string;
+  readonly delay?: number;
+  readonly reason?: string;
+  readonly guard?: string;
+  readonly state?: string;
+}
+
+export type Subscriber = (event: string, message: Message) => unknown;
 
 /** Those who hear every event on any runtime, as `logRetries` does. */
 export const subscribers = shared('subscribers', new Set<Subscriber>());

@@ -12,6 +12,7 @@ const EXPORTS = {
     'CooldownError',
     'backoff',
     'createCooldown',
+    'logRetries',
     'parseRetryAfter',
     'retry',
     'retryInfo',
