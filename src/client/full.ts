@@ -3,7 +3,7 @@ import { receive } from '../bodies/receive.js';
 import { resuming } from '../bodies/resume.js';
 import { createUpload } from '../bodies/upload.js';
 import type { Steps } from '../core/call.js';
-import { publish, summarize } from '../core/diagnostics.js';
+import { publish, summarize, tracing } from '../core/diagnostics.js';
 import { guardsOf, pluginRules } from '../core/guard.js';
 import { COMMON_RENAMES, QUEUE_RULES } from '../core/options.js';
 import {
@@ -71,6 +71,12 @@ const RULES: OptionRules = {
 
 const STEPS: Steps<HttpCall, HttpAttempt> = {
   ...HTTP_STEPS,
+  send: (call, attempt, last) =>
+    call.attempts && tracing.resend
+      ? tracing.resend(call.attempts, attempt.request.url, () =>
+          HTTP_STEPS.send(call, attempt, last),
+        )
+      : HTTP_STEPS.send(call, attempt, last),
   publish: (call, attempt, event, extra) =>
     publish(event, () => ({
       ...summarize(call, attempt),

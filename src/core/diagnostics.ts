@@ -29,6 +29,12 @@ export type Subscriber = (event: string, message: Message) => unknown;
 /** Those who hear every event on any runtime, as `logRetries` does. */
 export const subscribers = shared('subscribers', new Set<Subscriber>());
 
+/** Filled in by `traceRetries`. */
+export const tracing = shared<{
+  /** Runs the send of an attempt that `count` others came before. */
+  resend?: (<T>(count: number, url: string, send: () => Promise<T>) => Promise<T>) | undefined;
+}>('tracing', {});
+
 /** Sends a message on `undaunted:<event>`. It is built only if someone is listening. */
 export function publish(event: string, build: () => object): void {
   const host = builtin<{ channel(name: string): Channel }>('node:diagnostics_channel');

@@ -24,6 +24,10 @@ describe.each([
     expect(await play('cooldown', throttled)).toEqual({ result: [true, true], hits: 1 });
   });
 
+  test('logRetries hears the calls of the other copy', async () => {
+    expect(await play('log', 503)).toEqual({ result: 2, hits: 2 });
+  });
+
   test('attaching again replaces the first policy', async () => {
     expect(await play('attachTwice', 503)).toEqual({ result: 503, hits: 2 });
   });

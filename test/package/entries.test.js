@@ -23,6 +23,7 @@ const EXPORTS = {
   'undaunted/global': [],
   'undaunted/undici': ['retryInterceptor'],
   'undaunted/redis': ['redisCooldownStore'],
+  'undaunted/otel': ['traceRetries'],
 };
 const MAY_USE_NODE = ['undaunted/undici', 'undaunted/redis'];
 
@@ -38,7 +39,9 @@ describe.each(['mjs', 'cjs'])('from a .%s file', (format) => {
     const lines = (await node(PROJECT_WITH_PEERS, `load.${format}`, entry)).trim().split('\n');
     expect(JSON.parse(lines.pop()).sort()).toEqual(EXPORTS[entry]);
     const allowed = MAY_USE_NODE.includes(entry) ? /^(\.|node:)/ : /^\./;
-    expect(lines.filter((specifier) => !allowed.test(specifier))).toEqual([entry]);
+    const peers = entry === 'undaunted/otel' ? ['@opentelemetry/api'] : [];
+    const loaded = new Set(lines.filter((specifier) => !allowed.test(specifier)));
+    expect([...loaded]).toEqual([entry, ...peers]);
   });
 
   test('retries with neither axios nor undici installed', async () => {

@@ -5,7 +5,9 @@ import { join } from 'node:path';
 import { createProject, pack, root, runChecks } from './tools.js';
 
 const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json')));
-const pinned = ['axios', 'undici', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
+const pinned = ['axios', 'undici', '@opentelemetry/api', '@types/node'].map(
+  (name) => `${name}@${devDependencies[name]}`,
+);
 
 const tarball = pack();
 runChecks(process.execPath, join(root, 'test/package'), {

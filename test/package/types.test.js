@@ -66,7 +66,7 @@ describe.each(Object.entries(RESOLUTIONS))('under %s', (_, resolution) => {
 });
 
 describe.each(Object.entries(COMPILERS))('%s', (name, tsc) => {
-  const all = ['portable', 'global', 'axios', 'undici', 'redis', 'main'];
+  const all = ['portable', 'global', 'axios', 'undici', 'redis', 'otel', 'main'];
   const resolutions = {
     ...RESOLUTIONS,
     ...(name === 'TypeScript 5' && {

@@ -36,6 +36,12 @@ const scenes = {
       .catch((error) => error);
     return [a, b].map(({ CooldownError }) => error instanceof CooldownError);
   },
+  async log() {
+    const lines = [];
+    a.logRetries((line) => lines.push(line));
+    await b.wrapFetch(once)(url);
+    return lines.length;
+  },
   async attachTwice() {
     const api = instance();
     a.attachRetry(api, often);

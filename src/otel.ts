@@ -1,0 +1,1 @@
+export { traceRetries } from './otel/trace.js';
