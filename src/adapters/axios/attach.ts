@@ -46,6 +46,8 @@ export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): (
     // axios has its own error for an interceptor that returned no config.
     if (!config) return config;
     const { adapter } = config;
+    // A hit of axios-cache-interceptor sends nothing, so no guard may hold or count it.
+    if (Object(adapter).name === 'cachedAdapter') return config;
     // The config is put back as the caller made it, so that `error.config` can be sent again.
     config.adapter = (sent: Config) => retrying(Object.assign(sent, { adapter }));
     // axios would call a body that it cannot see yet URL-encoded.
