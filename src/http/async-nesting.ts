@@ -3,19 +3,22 @@ import { shared } from '../core/shared.js';
 import { quietly } from '../core/values.js';
 import { type AsyncMark, type AsyncStorage, nesting } from './nesting.js';
 
+/** One attempt that meets no inner wrapper proves little: a cache in between may have answered. */
+const TRIALS = 100;
+
 const followed = shared('followed', { attempts: 0 });
 
 /**
  * Lets an inner wrapper recognise the attempts of `fetch` even after an `await`, as Next.js and msw
  * put between the two. That takes an `AsyncLocalStorage`, which slows every promise before Node 24.
- * So it is skipped where there is no other wrapper, or an attempt has shown that none is below.
+ * So it is skipped where there is no other wrapper, or many attempts have found none below.
  */
 export function followAsync<Input, Init, R>(
   fetch: (input: Input, init?: Init) => Promise<R>,
   /** 1 if the sender is itself one of the wrappers that were counted. */
   self = 1,
 ): (input: Input, init?: Init) => Promise<R> {
-  let mayNest = true;
+  let trials = TRIALS;
 
   async function follow(input: Input, init: Init | undefined): Promise<R> {
     const hooks = builtin<{ AsyncLocalStorage: new () => AsyncStorage }>('node:async_hooks');
@@ -28,7 +31,7 @@ export function followAsync<Input, Init, R>(
       return await storage.run(mark, () => send(input, init));
     } finally {
       mark.input = undefined;
-      mayNest = mark.met === true;
+      trials = mark.met ? Infinity : trials - 1;
       if (--followed.attempts === 0) {
         nesting.storage = undefined;
         quietly(() => storage.disable());
@@ -39,7 +42,7 @@ export function followAsync<Input, Init, R>(
   const send = (input: Input, init?: Init): Promise<R> =>
     init === undefined ? fetch(input) : fetch(input, init);
   return (input, init) =>
-    nesting.wrappers > self && (mayNest || nesting.global)
+    nesting.wrappers > self && (trials > 0 || nesting.global)
       ? follow(input, init)
       : send(input, init);
 }

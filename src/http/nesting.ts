@@ -45,14 +45,17 @@ export function sendAttempt<A, B, R>(input: unknown, send: (a: A, b?: B) => R, a
 }
 
 /** What lies between two wrappers may rebuild the input, or add to its query. */
-const targetOf = (input: unknown): string | undefined =>
-  parseUrl(Object(input).url ?? input)?.href.split('?')[0];
+function targetOf(input: unknown): string {
+  const url = Object(input).url ?? input;
+  return String(parseUrl(url) ?? url).split('?')[0] as string;
+}
 
 /** Whether a call is an outer wrapper's attempt. Other requests, as for a token, are not. */
 export function isAttempt(input: unknown): boolean {
-  if (nesting.input === input || nesting.input === ANY_INPUT) return true;
   const mark = nesting.storage?.getStore();
-  if (!mark?.input || targetOf(mark.input) !== targetOf(input)) return false;
-  mark.met = true;
-  return true;
+  const outer = nesting.input || mark?.input;
+  // Only the end is compared, since a bare path may have been given a base URL.
+  const isSame = outer && (outer === ANY_INPUT || targetOf(input).endsWith(targetOf(outer)));
+  if (isSame && mark) mark.met = true;
+  return !!isSame;
 }
