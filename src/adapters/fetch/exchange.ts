@@ -19,10 +19,12 @@ export interface FetchParts {
   upload(request: Request, limit: number): Upload | undefined;
 }
 
-/** What a `Request` holds beside its URL and body. Any init at all makes fetch forget the first two. */
+/** What a `Request` holds beside its URL and body. Any init at all makes fetch forget the first three. */
 const REQUEST_FIELDS = [
   'referrer',
   'referrerPolicy',
+  // The cache options of Next.js, which clients such as openapi-fetch copy onto their `Request`.
+  'next',
   'method',
   'headers',
   'signal',
@@ -32,6 +34,12 @@ const REQUEST_FIELDS = [
   'integrity',
   'keepalive',
   'mode',
+  // node-fetch's own.
+  'agent',
+  'compress',
+  'follow',
+  'size',
+  'timeout',
 ] as const;
 
 export const asRequest = (input: Input): Request | undefined =>
@@ -114,8 +122,8 @@ export class FetchExchange implements Exchange<Response> {
       return isObject(given) ? { ...given } : given;
 
     const init: Record<string, unknown> = {};
-    for (const name of REQUEST_FIELDS.slice(0, url ? undefined : 2)) {
-      const value = request?.[name];
+    for (const name of REQUEST_FIELDS.slice(0, url ? undefined : 3)) {
+      const value = request?.[name as keyof Request];
       // Only a browser can make a request with that mode.
       if (value !== undefined && value !== 'navigate') init[name] = value;
     }
@@ -123,12 +131,14 @@ export class FetchExchange implements Exchange<Response> {
       if (value !== undefined) init[name] = value;
     }
     if (headers) {
-      const edited = new Headers((init.headers ?? request?.headers) as HeadersInit);
+      const before = init.headers ?? request?.headers;
+      const edited = new Headers(before as HeadersInit);
       for (const [name, value] of headers) {
         if (value === null) edited.delete(name);
         else edited.set(name, value);
       }
-      init.headers = edited;
+      // A polyfill takes the runtime's `Headers` for an object with no headers in it.
+      init.headers = before instanceof Headers ? edited : Object.fromEntries(edited);
     }
     if (body !== undefined) init.body = body;
     if (isOneShot(body)) init.duplex = 'half';
