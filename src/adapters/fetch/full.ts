@@ -6,7 +6,7 @@ import { StreamUpload } from '../../bodies/stream-upload.js';
 import { fullClient, fullPolicy } from '../../client/full.js';
 import type { HttpRetryOptions } from '../../client/types.js';
 import { followAsync } from '../../http/async-nesting.js';
-import { type ByteSource, isNodeStream } from '../../http/bytes.js';
+import { type ByteSource, isNodeStream, type NodeStream } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
 import { GLOBAL_RULES, installGlobal } from './global.js';
 import { stayAboveNext } from './next.js';
@@ -62,6 +62,8 @@ function movableReply(response: Response, signal: AbortSignal | undefined): Repl
   if (isNodeStream(body)) {
     // node-fetch's own `clone()` stalls unless both copies are read at once.
     const open = (): ByteSource => {
+      // Only node-fetch 2 has this field.
+      if ('timeout' in response) passErrors(body);
       const source = sourceOf(body);
       return {
         read: () => source.read(),
@@ -84,4 +86,26 @@ function movableReply(response: Response, signal: AbortSignal | undefined): Repl
     owner: () => result.body as object,
     stream: { showsEncoding, take, replace: set },
   };
+}
+
+interface Piped extends NodeStream {
+  once(event: 'unpipe', listener: (source: Piped) => void): unknown;
+  emit(event: 'close'): unknown;
+  listenerCount(event: 'unpipe'): number;
+}
+
+/**
+ * node-fetch 2 pipes the socket into the body and does not pass its errors on, so a body that is
+ * cut would never end. A stream names its source only when the pipe is undone, as it is on `close`.
+ */
+function passErrors(body: NodeStream): void {
+  const stream = body as Piped;
+  if (!stream.listenerCount('unpipe')) return;
+  stream.once('unpipe', (source) => {
+    source.on('error', (error) => stream.destroy?.(error));
+    if (source.errored) stream.destroy?.(source.errored);
+    passErrors(source);
+    source.pipe(stream);
+  });
+  stream.emit('close');
 }
