@@ -3,5 +3,11 @@ interface Host {
 }
 
 /** A Node module where the runtime has it, without an import that bundlers would chase. */
-export const builtin = <T>(id: string): T | undefined =>
-  (globalThis as Host).process?.getBuiltinModule?.(id) as T | undefined;
+export function builtin<T>(id: string): T | undefined {
+  try {
+    return (globalThis as Host).process?.getBuiltinModule?.(id) as T | undefined;
+  } catch {
+    // The edge runtime of Next.js has a stub that throws.
+    return undefined;
+  }
+}
