@@ -6,6 +6,7 @@ import type { RetryingFetch } from 'undaunted/fetch';
 declare global {
   const api: AxiosInstance;
   const fetchWithRetry: RetryingFetch;
+  const logger: { warn(line: string): void };
   const url: string;
   const order: { id: string };
   class ConnectionError extends Error {}

@@ -1,6 +1,6 @@
 // `undaunted/otel` beside the instrumentations that make a span for each request.
 import { createRequire } from 'node:module';
-import { context, trace } from '@opentelemetry/api';
+import { context, SpanKind, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { HttpInstrumentation } from '@opentelemetry/instrumentation-http';
 import { UndiciInstrumentation } from '@opentelemetry/instrumentation-undici';
@@ -154,6 +154,15 @@ test('another request inside a retry, or in a hook, is not counted as a resend',
   await expectCounts(`${url}/a?fail=1`).toEqual([undefined, 1]);
   await expectCounts(`${url}/token`).toEqual([undefined, undefined]);
   await expectCounts(`${url}/hook`).toEqual([undefined]);
+});
+
+test("a framework's own span around the request does not take the number from it", async () => {
+  const url = `${(await serve(503, 200)).url}/a`;
+  const options = { kind: SpanKind.CLIENT, attributes: { 'http.url': url } };
+  const traced = (input) =>
+    trace.getTracer('test').startActiveSpan('fetch', options, () => fetch(input));
+  await viaFetch(traced)({ delay: 1 })(url);
+  await expectCounts(url).toEqual([undefined, 1]);
 });
 
 test('the request that resumes a download is a resend', async () => {
