@@ -1,8 +1,9 @@
 // Runs inside each runtime: makes the call that a test describes, and reports what happened.
 import axios from 'axios';
-import { createCooldown, retry, retryInfo } from 'undaunted';
+import { createCooldown, logRetries, retry, retryInfo } from 'undaunted';
 import { attachRetry } from 'undaunted/axios';
 import { wrapFetch, wrapGlobalFetch } from 'undaunted/fetch';
+import { wrapFetch as wrapLite } from 'undaunted/lite';
 
 const nativeFetch = globalThis.fetch;
 const encode = (text) => new TextEncoder().encode(text);
@@ -52,6 +53,7 @@ const viaAxios = (adapter) => (options) => {
 /** Each takes the retry options, or `null` for the bare client, and gives a way to send. */
 export const clients = {
   fetch: (options) => viaFetch(options ? wrapFetch(fetch, options) : nativeFetch),
+  lite: (options) => viaFetch(options ? wrapLite(fetch, options) : nativeFetch),
   'global fetch': (options) =>
     viaFetch((input, init) => {
       const restore = options && wrapGlobalFetch(options);
@@ -106,7 +108,8 @@ const describe = (error) => ({
  * `body` is `{ kind, text }`. `cancel` is `{ how, when }`, where `when` is 'waiting', 'reading'
  * or a URL that answers once the time has come. `beforeWait` is a URL to call before each wait.
  * `lasting` names a policy that the calls share, in place of `options`. `peek` names a field of
- * the response's JSON that decides on a retry. `cue` is for `readWithCue`.
+ * the response's JSON that decides on a retry. `cue` is for `readWithCue`. `log` asks for the
+ * lines of `logRetries`.
  */
 export async function perform(job) {
   const { client, url, options = {}, init, body, cancel: { how, when } = {}, beforeWait } = job;
@@ -129,6 +132,8 @@ export async function perform(job) {
     }),
   };
   if (when?.startsWith('http')) nativeFetch(when).then(cancel);
+  if (job.log) report.lines = [];
+  const stopLog = job.log && logRetries((line) => report.lines.push(line));
 
   try {
     const send = job.lasting
@@ -145,5 +150,6 @@ export async function perform(job) {
     report.error = describe(error);
     report.info ??= retryInfo(error);
   }
+  stopLog?.();
   return JSON.stringify(report);
 }

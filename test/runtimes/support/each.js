@@ -4,10 +4,10 @@ import { stage } from './stage.js';
 
 /**
  * Declares the tests of `define` once per runtime. It gets the runtime, with `serve(steps)` to
- * start a server for it and `perform(job)` to make a call inside it.
+ * start a server for it and `perform(job)` to make a call inside it. `names` picks some runtimes.
  */
-export function eachRuntime(define) {
-  for (const runtime of runtimes) {
+export function eachRuntime(define, names) {
+  for (const runtime of runtimes.filter(({ name }) => names?.includes(name) ?? true)) {
     describe(runtime.name, () => {
       let agent;
       beforeAll(async () => {
