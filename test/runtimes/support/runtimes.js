@@ -92,8 +92,8 @@ async function inWorkerd() {
   };
 }
 
-async function inChromium() {
-  const browser = await playwright.launch({
+export const launchChromium = () =>
+  playwright.launch({
     executablePath: chromium(),
     args: [
       '--disable-background-networking',
@@ -105,6 +105,9 @@ async function inChromium() {
       `--ignore-certificate-errors-spki-list=${trusted.spki}`,
     ],
   });
+
+async function inChromium() {
+  const browser = await launchChromium();
   const page = await browser.newPage();
   await page.addInitScript(bundle('agent/page.js', 'iife'));
   return {
