@@ -3,6 +3,8 @@ import { shared } from '../core/shared.js';
 import { quietly } from '../core/values.js';
 import { type AsyncMark, type AsyncStorage, nesting } from './nesting.js';
 
+type Hooks = { AsyncLocalStorage?: new () => AsyncStorage };
+
 /** One attempt that meets no inner wrapper proves little: a cache in between may have answered. */
 const TRIALS = 100;
 
@@ -21,9 +23,10 @@ export function followAsync<Input, Init, R>(
   let trials = TRIALS;
 
   async function follow(input: Input, init: Init | undefined): Promise<R> {
-    const hooks = builtin<{ AsyncLocalStorage: new () => AsyncStorage }>('node:async_hooks');
-    if (!hooks) return send(input, init);
-    nesting.storage ??= new hooks.AsyncLocalStorage();
+    // Next.js makes the class a global, in its edge runtime too.
+    const { AsyncLocalStorage } = builtin<Hooks>('node:async_hooks') ?? (globalThis as Hooks);
+    if (!AsyncLocalStorage) return send(input, init);
+    nesting.storage ??= new AsyncLocalStorage();
     const { storage } = nesting;
     const mark: AsyncMark = { input };
     followed.attempts++;

@@ -9,14 +9,26 @@ export const isNext = (): boolean => Symbol.for('next-patch') in globalThis;
  */
 export function forNext(
   input: Input,
-  init: Init | undefined,
+  given: Init | undefined,
   isRetry: boolean,
   callersSignal: AbortSignal | undefined,
 ): [Input, Init | undefined] {
-  if (isRetry) return [input, { ...init, signal: init?.signal ?? new AbortController().signal }];
-  if (callersSignal || !init?.signal) return [input, init];
-  const { next, ...standard } = init as Init & { next?: unknown };
-  return [new Request(input, standard), next ? ({ next } as Init) : undefined];
+  const signal = given?.signal;
+  // Next.js drops the signal when it regenerates a page, but `keepalive` gets past its memory too.
+  const init = isRetry
+    ? { ...given, keepalive: true, signal: signal ?? new AbortController().signal }
+    : given;
+  const isOurs = signal && signal !== callersSignal;
+  if (!isOurs || (callersSignal && !Object(input).clone)) return [input, init];
+
+  // A retry takes this form too, or its response would be cached under a key that nobody asks for.
+  const request = Object.assign(new Request(input, init), { next: Object(init).next });
+  // Some runtimes ignore `keepalive`.
+  if (isRetry && !request.keepalive) return [input, init];
+  // A `Request` stops following its signal once it is collected, and Next.js keeps only a copy.
+  // Given an init too, it would make one more copy, which nothing could keep.
+  signal.addEventListener('abort', () => request);
+  return [request, undefined];
 }
 
 /**
@@ -27,6 +39,8 @@ export function forNext(
 export function stayAboveNext(wrap: (fetch: Fetch) => Fetch): void {
   // Next.js makes this a global before it runs any code of the app's.
   if (!('AsyncLocalStorage' in globalThis)) return;
+  // Its edge runtime allows no setter there, so we stay below.
+  if (!Object.getOwnPropertyDescriptor(globalThis, 'fetch')?.configurable) return;
   let current: Fetch = globalThis.fetch;
   Object.defineProperty(globalThis, 'fetch', {
     configurable: true,
