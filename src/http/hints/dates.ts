@@ -24,7 +24,7 @@ export function datedItems(value: string | null): string[] {
 }
 
 /** Epoch milliseconds. Not `Date.parse`, which takes junk and reads asctime as local time. */
-export function parseHttpDate(text: string, now: number): number | undefined {
+export function parseHttpDate(text: string, now?: number): number | undefined {
   const [, day, monthName = '', yearText = '', time = ''] =
     DAY_FIRST.exec(text.replace(/\s+/g, ' ').replace(ASCTIME, 'day, $2 $1 $4 $3 GMT')) ?? [];
   const month = MONTHS.indexOf(monthName.toLowerCase());
@@ -34,7 +34,7 @@ export function parseHttpDate(text: string, now: number): number | undefined {
   let year = Number(yearText);
   if (yearText.length === 2) {
     // RFC 9110: the latest such year that is at most 50 years ahead.
-    const latest = new Date(now).getUTCFullYear() + 50;
+    const latest = new Date(now ?? Date.now()).getUTCFullYear() + 50;
     year = latest - ((latest - year) % 100);
   }
   const midnight = new Date(Date.UTC(year, month, Number(day)));
@@ -44,4 +44,4 @@ export function parseHttpDate(text: string, now: number): number | undefined {
 
 /** The first date in a header. */
 export const headerDate = (value: string | null): number | undefined =>
-  parseHttpDate(datedItems(value)[0] ?? '', Date.now());
+  parseHttpDate(datedItems(value)[0] ?? '');
