@@ -2,7 +2,7 @@
 import { receive } from '../bodies/receive.js';
 import { resuming } from '../bodies/resume.js';
 import { createUpload } from '../bodies/upload.js';
-import { publish, summarize } from '../core/diagnostics.js';
+import { publish, summarize, tracing } from '../core/diagnostics.js';
 import { guardsOf, pluginRules } from '../core/guard.js';
 import { COMMON_RENAMES, QUEUE_RULES } from '../core/options.js';
 import {
@@ -17,6 +17,7 @@ import {
 import { isObject } from '../core/values.js';
 import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
+import type { HttpAttempt } from '../http/attempt.js';
 import { isOneShot } from '../http/bytes.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
 import { resettingUploads } from '../http/h2-reset.js';
@@ -85,8 +86,16 @@ const RULES: OptionRules = {
   }),
 };
 
+const BASE_STEPS = keepingLastResponse(withHooks(HTTP_STEPS));
+
 const STEPS: HttpSteps = {
-  ...keepingLastResponse(withHooks(HTTP_STEPS)),
+  ...BASE_STEPS,
+  send(call, attempt, last) {
+    const send = (): Promise<HttpAttempt> => BASE_STEPS.send(call, attempt, last);
+    return call.attempts && tracing.resend
+      ? tracing.resend(call.attempts, attempt.request.url, send)
+      : send();
+  },
   adaptError: (call, error) => call.exchange.adaptError?.(error) ?? error,
   publish: (call, attempt, event, extra) =>
     publish(event, () => ({
