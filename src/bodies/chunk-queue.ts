@@ -27,10 +27,6 @@ export class ChunkQueue implements ByteSource {
     this.#producer = producer;
   }
 
-  get open(): boolean {
-    return !this.#ending;
-  }
-
   push(chunk: Uint8Array): void {
     if (this.#ending) return;
     this.#chunks.push(chunk);
@@ -64,7 +60,7 @@ export class ChunkQueue implements ByteSource {
 
   close(reason?: unknown): void {
     this.#producer.close(reason);
-    if (this.open) this.fail(abandonedError());
+    this.fail(abandonedError());
   }
 }
 

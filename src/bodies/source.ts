@@ -25,22 +25,23 @@ export const prematureClose = (): Error =>
     code: 'ERR_STREAM_PREMATURE_CLOSE',
   });
 
+/** Destroying a request that a server is still to answer would take its socket along. */
+export const closeStream = (stream: NodeStream, reason: unknown): unknown =>
+  Object(stream).method ? stream.resume?.() : stream.destroy?.(reason);
+
 function nodeSource(stream: NodeStream): ByteSource {
-  let listening = false;
   const queue = new ChunkQueue({
     pause: () => stream.pause?.(),
-    resume() {
-      if (!listening) stream.on('data', (chunk) => queue.push(chunk));
-      listening = true;
-      stream.resume?.();
-    },
-    // Destroying a request that a server is still to answer would take its socket along.
-    close: (reason) => (Object(stream).method ? stream.resume?.() : stream.destroy?.(reason)),
+    resume: () => stream.resume?.(),
+    close: (reason) => closeStream(stream, reason),
   });
+  // We listen at once, since another listener can make the stream flow before our first read.
+  if (!Object(stream).readableFlowing) stream.pause?.();
   const cut = (): void => queue.fail(stream.errored ?? prematureClose());
+  stream.on('data', (chunk) => queue.push(chunk));
   stream.on('error', (error) => queue.fail(error));
   stream.on('end', () => queue.end());
-  stream.on('close', () => queue.open && cut());
+  stream.on('close', cut);
   if (stream.destroyed || stream.readableEnded) cut();
   return queue;
 }

@@ -30,19 +30,20 @@ export class StreamUpload implements Upload {
   constructor(body: object, limit: number, preferNode = false) {
     this.#original = body;
     this.#preferNode = preferNode;
-    // `Response` refuses a stream that was partly read, as fetch itself would have.
-    const unread = isWebStream(body) ? (new Response(body).body ?? body) : body;
-    this.#buffer = new ReplayBuffer(sourceOf(unread), limit);
-    if (isNodeStream(body)) {
-      // A client hears at once of a stream that fails or is destroyed, and not at its next read.
-      const fail = (error?: unknown): void => {
-        if (body.readableEnded) return;
-        this.#broken = true;
-        this.#output?.fail(error);
-      };
-      body.on('error', fail);
-      body.on('close', () => fail());
-    }
+    this.#buffer = new ReplayBuffer(sourceOf(body), limit);
+    if (!isNodeStream(body)) return;
+    // Older streams have no `readableEnded`.
+    let ended = body.readableEnded;
+    // A client hears at once of a stream that fails or is destroyed, and not at its next read.
+    const fail = (error?: unknown): void => {
+      if (ended) return;
+      this.#broken = true;
+      this.#output?.fail(error);
+    };
+    body.on('data', () => (this.#whole ??= null));
+    body.on('end', () => (ended = true));
+    body.on('error', fail);
+    body.on('close', () => fail());
   }
 
   get failed(): boolean {

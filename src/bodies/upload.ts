@@ -2,7 +2,7 @@
 import { retryLimit } from '../core/options.js';
 import { check } from '../core/validate.js';
 import { isObject, noop } from '../core/values.js';
-import { isOneShot } from '../http/bytes.js';
+import { isOneShot, isWebStream } from '../http/bytes.js';
 import type { HttpCall } from '../http/call.js';
 import type { Upload, UploadCopy } from '../http/exchange.js';
 import { uuid } from '../http/uuid.js';
@@ -40,7 +40,9 @@ function uploadOf(
   }
   if (!isOneShot(body)) return undefined;
 
-  const upload = new StreamUpload(body, limit, call.exchange.wantsNodeStream?.(body));
+  // fetch refuses a stream that was partly read. It will see only our copy, so `Response` does that.
+  const unread = isWebStream(body) && call.exchange.client !== 'undici' && new Response(body).body;
+  const upload = new StreamUpload(unread || body, limit, call.exchange.wantsNodeStream?.(body));
   if (isLegacyForm(body)) {
     const headers = legacyFormHeaders(body, call.request);
     const next = upload.next.bind(upload);
