@@ -154,6 +154,6 @@ class Download implements ByteSource {
     this.#unlisten();
     this.#source.close();
     this.#controller.abort();
-    this.#call.upload?.finish(false);
+    this.#call.upload?.finish(true);
   }
 }
