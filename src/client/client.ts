@@ -14,7 +14,7 @@ import type { Policy, RetryOverride } from './types.js';
 /** What an entry point builds its calls from. `full.ts` has all the parts, and `lite.ts` few. */
 export interface Parts {
   /** Whether a first attempt can do without the parts just now. */
-  isIdle(): boolean;
+  isIdle(body: unknown): boolean;
   /** The options in force for one call. */
   policy(override: RetryOverride | undefined, request: OutgoingRequest): Policy;
   /** Gives a new call its steps, and whatever else it needs. */
@@ -65,7 +65,7 @@ export function createClient(base: Policy, parts: Parts): Client {
       !watchesFirstAttempt &&
       override === undefined &&
       (!isObject(body) || 'byteLength' in body) &&
-      parts.isIdle(),
+      parts.isIdle(body),
 
     async run(exchange, override, first, began = now()) {
       let call: HttpCall;

@@ -17,9 +17,8 @@ import {
 import { isObject } from '../core/values.js';
 import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
-import { isOneShot } from '../http/bytes.js';
 import type { Classifier, HttpCall, HttpSteps } from '../http/call.js';
-import { resettingUploads } from '../http/h2-reset.js';
+import { isLarge, resettingUploads } from '../http/h2-reset.js';
 import { serverHint } from '../http/hints/hint.js';
 import { withHooks } from '../http/hooks.js';
 import { keysOf } from '../http/key.js';
@@ -119,14 +118,17 @@ export function fullClient(base: Policy): Client {
     const policy: Policy = call.policy;
     const guards = guardsOf({ ...policy, budget: policy.budget !== false && ownBudget }, GUARDS);
     call.guards = guards[0]?.admission(guards, call);
-    return call;
+    const mayUpload = call.upload || call.request.method !== 'GET';
+    return mayUpload
+      ? Object.assign(call, { steps: resettingUploads(call.steps as HttpSteps) })
+      : call;
   }
 
   const hasPlugin = PLUGINS.some((name) => Object(base)[name]?.[`~${name}`]);
   const isAlwaysBusy = hasPlugin || base.perRequest || base.bufferResponse || base.resume;
 
   return createClient(base, {
-    isIdle: () => !isAlwaysBusy && budget.idle,
+    isIdle: (body) => !isAlwaysBusy && budget.idle && !isLarge(body),
 
     policy(override, request) {
       const route = base.perRequest?.(request.view());
@@ -149,9 +151,6 @@ export function fullClient(base: Policy): Client {
       } as HttpCall;
       if (bufferResponse || resume) call.receive = receive;
       call.upload = createUpload(call);
-      if (call.upload || isOneShot(call.exchange.body)) {
-        Object.assign(call, { steps: resettingUploads(steps) });
-      }
       return guard(call);
     },
   });
