@@ -4,6 +4,7 @@ import { hasMethod, isObject } from '../../core/values.js';
 import type { Changes, Description, Exchange } from '../../http/exchange.js';
 import { headerName, headerPairs } from '../../http/headers.js';
 import { originOf, parseUrl } from '../../http/url.js';
+import { toRecord } from './legacy.js';
 import type { Relay } from './relay.js';
 import type { UndiciResponse } from './reply.js';
 import { UndiciTransfer } from './transfer.js';
@@ -35,10 +36,7 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
     this.signal = relay;
     this.body = options.body;
     this.#upstream = upstream;
-    // Not a spread, to whose result Node 20 takes microseconds to add a key.
-    this.#options = Object.assign({}, options);
-    this.#options[ATTEMPT] = true;
-    if (isObject(options.headers)) this.#options.headers = snapshot(options.headers);
+    this.#options = copyOf(options);
   }
 
   get #origin(): string {
@@ -56,10 +54,9 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
   /** With `passesSuccess`, a status under 400 goes straight to the caller, and nothing settles. */
   send(changes: Changes, passesSuccess = false): UndiciTransfer {
     const upstream = this.#upstream;
-    const { url, headers, body } = changes;
-    const isSame = !this.#sent && !url && !headers && body === undefined;
-    const options = isSame ? this.#options : this.#changed(changes);
-    const transfer = new UndiciTransfer(this.signal, changes.signal, !this.#sent, passesSuccess);
+    const options = this.#changed(changes);
+    const role = passesSuccess ? 'plain' : this.#sent ? 'retry' : 'first';
+    const transfer = new UndiciTransfer(this.signal, role, options.body, changes.signal);
     this.#sent = true;
 
     // undici 7 does not tell an interceptor the origin of a Client or Pool, but its requests do.
@@ -82,16 +79,20 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
   }
 
   #changed({ url, headers, body }: Changes): DispatchOptions {
-    // undici 8's fetch adds a second reference to its one-shot body, for mocks that pass through.
-    const { __mockAgentBodyForDispatch: _, ...options } = this.#options;
+    // Each attempt has its own, since an interceptor below may change them in place.
+    const options = copyOf(this.#options);
     if (url) Object.assign(options, this.#target(url));
-    if (body !== undefined) options.body = body;
+    if (body !== undefined) {
+      options.body = body;
+      // undici 8's fetch adds a second reference to its one-shot body, for mocks that pass through.
+      delete options.__mockAgentBodyForDispatch;
+    }
     if (headers) {
       const kept = headerPairs(options.headers).filter(([name]) => !headers.has(headerName(name)));
       const added = [...headers].filter(([, value]) => value !== null);
       options.headers = toRecord([...kept, ...added]);
     }
-    return options as DispatchOptions;
+    return options;
   }
 
   #target(url: string): Partial<DispatchOptions> {
@@ -105,19 +106,20 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
   }
 }
 
-/** undici reads headers at once, so callers may reuse theirs, or pass an iterator. */
-function snapshot(headers: object): unknown {
+/** undici reads options at once, so callers may reuse theirs, or pass headers as an iterator. */
+function copyOf(options: DispatchOptions): DispatchOptions {
+  // Not a spread, to whose result Node 20 takes microseconds to add a key.
+  const copy = Object.assign({}, options);
+  copy[ATTEMPT] = true;
+  if (isObject(options.headers)) copy.headers = copyHeaders(options.headers);
+  return copy;
+}
+
+function copyHeaders(headers: object): unknown {
   if (Array.isArray(headers)) return [...headers];
   if (!hasMethod<Iterable<unknown>>(headers, Symbol.iterator)) return { ...headers };
   const pairs = [...headers];
-  return { [Symbol.iterator]: () => pairs.values() };
-}
-
-/** The one form of headers that every interceptor below can read. */
-function toRecord(pairs: [string, unknown][]): Record<string, unknown> {
-  const headers = new Map<string, unknown>();
-  for (const [name, value] of pairs) {
-    headers.set(name, headers.has(name) ? [headers.get(name), value].flat() : value);
-  }
-  return Object.fromEntries(headers);
+  return /Map|Headers/.test(Object(headers)[Symbol.toStringTag]) && 'get' in headers
+    ? Reflect.construct(headers.constructor, [pairs])
+    : { [Symbol.iterator]: () => pairs.values() };
 }

@@ -6,7 +6,6 @@ import { callback, check } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
 import { uuid } from '../../http/uuid.js';
 import { ATTEMPT, UndiciExchange } from './exchange.js';
-import { asHandler } from './legacy.js';
 import { Relay } from './relay.js';
 import type { UndiciResponse } from './reply.js';
 import type { Dispatch } from './types.js';
@@ -32,7 +31,7 @@ export function retryInterceptor(
       // undici has its own errors for arguments that are not objects.
       if (!isObject(options) || !isObject(handler) || options[ATTEMPT])
         return dispatch(options, handler);
-      const relay = new Relay(asHandler(handler));
+      const relay = new Relay(handler);
       const finish = (call: Promise<UndiciResponse>): unknown =>
         call.then(
           (response) => relay.deliver(response),

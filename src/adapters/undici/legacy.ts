@@ -1,18 +1,25 @@
 import { isFunction, noop } from '../../core/values.js';
+import { headerPairs } from '../../http/headers.js';
 import type { Controller, Handler, HeaderRecord, LegacyHandler, Socket } from './types.js';
 
 const toText = (part: unknown): string =>
   Buffer.isBuffer(part) ? part.toString('latin1') : String(part);
 
-function parseHeaders(raw: unknown[] | null): HeaderRecord {
-  const headers = new Map<string, string | string[]>();
-  for (let at = 0; raw && at < raw.length; at += 2) {
-    const name = toText(raw[at]).toLowerCase();
-    const values = [headers.get(name) ?? [], [raw[at + 1]].flat().map(toText)].flat();
-    headers.set(name, values.length === 1 ? (values[0] as string) : values);
+/** The one form of headers that every interceptor can read. */
+export function toRecord(pairs: [string, unknown][]): HeaderRecord {
+  const headers = new Map<string, unknown>();
+  for (const [name, value] of pairs) {
+    headers.set(name, headers.has(name) ? [headers.get(name), value].flat() : value);
   }
-  return Object.fromEntries(headers);
+  return Object.fromEntries(headers) as HeaderRecord;
 }
+
+const parseHeaders = (raw: unknown): HeaderRecord =>
+  toRecord(
+    headerPairs(raw).flatMap(([name, values]) =>
+      [values].flat().map((value): [string, string] => [name.toLowerCase(), toText(value)]),
+    ),
+  );
 
 /** Whether a raw list still says what the headers say. An interceptor changes only the latter. */
 function isRawFormOf(headers: HeaderRecord, raw: unknown): raw is Buffer[] {
@@ -70,13 +77,8 @@ class ModernizedHandler implements Handler {
   }
 
   onResponseStart(c: Controller, status: number, headers: HeaderRecord, text?: string): void {
-    const wantsMore = this.#legacy.onHeaders?.(
-      status,
-      toRaw(headers, c.rawHeaders),
-      () => c.resume(),
-      text,
-    );
-    if (wantsMore === false) c.pause();
+    const raw = toRaw(headers, c.rawHeaders);
+    if (this.#legacy.onHeaders?.(status, raw, () => c.resume(), text) === false) c.pause();
   }
 
   onResponseData(controller: Controller, chunk: Uint8Array): void {
@@ -89,18 +91,6 @@ class ModernizedHandler implements Handler {
 
   onResponseError(_: Controller, error: unknown): void {
     this.#legacy.onError(error);
-  }
-
-  onResponseStarted(): void {
-    this.#legacy.onResponseStarted?.();
-  }
-
-  onBodySent(...args: unknown[]): void {
-    this.#legacy.onBodySent?.(...args);
-  }
-
-  onRequestSent(): void {
-    this.#legacy.onRequestSent?.();
   }
 }
 

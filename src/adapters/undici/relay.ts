@@ -1,14 +1,16 @@
 import type { Signal } from '../../core/signals.js';
 import { noop } from '../../core/values.js';
+import { asHandler } from './legacy.js';
 import type { UndiciResponse } from './reply.js';
-import type { Controller, Handler, Head, HeaderRecord } from './types.js';
+import type { Controller, Handler, Head, HeaderRecord, ProgressHandler } from './types.js';
 
 /**
  * The one controller that the caller's handler sees, whatever attempts come and go below it.
  * Aborts arrive through it, so it is also the call's signal.
  */
 export class Relay implements Controller, Signal {
-  readonly handler: Handler;
+  readonly progress: ProgressHandler;
+  readonly #handler: Handler;
   aborted = false;
   reason: unknown = null;
   paused = false;
@@ -26,8 +28,9 @@ export class Relay implements Controller, Signal {
   #started = false;
   #done = false;
 
-  constructor(handler: Handler) {
-    this.handler = handler;
+  constructor(handler: ProgressHandler) {
+    this.progress = handler;
+    this.#handler = asHandler(handler);
   }
 
   /**
@@ -37,7 +40,7 @@ export class Relay implements Controller, Signal {
   addEventListener(_: 'abort', listener: () => void): void {
     this.#listener = listener;
     try {
-      if (!this.#started) this.start(undefined);
+      this.start(undefined);
     } catch (error) {
       this.abort(error);
     }
@@ -67,9 +70,11 @@ export class Relay implements Controller, Signal {
     this.#wake();
   }
 
+  /** A later start is shown only for its context, such as the redirect history. */
   start(context: unknown): void {
+    if (this.#started && !context) return;
     this.#started = true;
-    this.handler.onRequestStart(this, context);
+    this.#handler.onRequestStart(this, context);
   }
 
   /** Passes on a 1xx response. */
@@ -90,17 +95,16 @@ export class Relay implements Controller, Signal {
   async deliver(response: UndiciResponse): Promise<void> {
     const { socket, body, context } = response;
     try {
-      if (context || !this.#started) this.start(context);
+      this.start(context);
       this.#throwIfAborted();
       socket?.off('error', noop);
       this.#show(response);
-      for (;;) {
-        while (this.paused && !this.aborted && !socket) await this.#change();
-        this.#throwIfAborted();
-        if (socket) return;
+      this.#throwIfAborted();
+      while (!socket) {
         // What has arrived is played at once, since fetch aborts a 421 that has not ended by then.
         const next = body.read();
         const chunk = next && 'then' in next ? await next : next;
+        while (chunk && this.paused && !this.aborted) await this.#change();
         this.#throwIfAborted();
         if (!chunk) return this.end();
         this.data(chunk);
@@ -112,23 +116,23 @@ export class Relay implements Controller, Signal {
   }
 
   data(chunk: Uint8Array): void {
-    this.handler.onResponseData?.(this, chunk);
+    this.#handler.onResponseData?.(this, chunk);
   }
 
   end(): void {
     this.#done = true;
-    this.handler.onResponseEnd?.(this, this.trailers);
+    this.#handler.onResponseEnd?.(this, this.trailers);
   }
 
   fail(error: unknown): void {
     this.#done = true;
-    this.handler.onResponseError(this, error);
+    this.#handler.onResponseError(this, error);
   }
 
   #show({ status, headers, text, rawHeaders, socket }: Head): void {
     this.rawHeaders = rawHeaders;
-    if (socket) this.handler.onRequestUpgrade?.(this, status, headers, socket);
-    else this.handler.onResponseStart?.(this, status, headers, text);
+    if (socket) this.#handler.onRequestUpgrade?.(this, status, headers, socket);
+    else this.#handler.onResponseStart?.(this, status, headers, text);
   }
 
   #change(): Promise<void> {
@@ -142,6 +146,11 @@ export class Relay implements Controller, Signal {
   }
 }
 
-/** What undici reports for an abort with no reason. */
+/** What undici reports for an abort with no reason. Its `instanceof` goes by these symbols. */
 const abortError = (): Error =>
-  Object.assign(new Error('Request aborted'), { name: 'AbortError', code: 'UND_ERR_ABORTED' });
+  Object.assign(new Error('Request aborted'), {
+    name: 'AbortError',
+    code: 'UND_ERR_ABORTED',
+    [Symbol.for('undici.error.UND_ERR')]: true,
+    [Symbol.for('undici.error.UND_ERR_ABORTED')]: true,
+  });

@@ -1,13 +1,20 @@
 import { abandonedError, ChunkQueue } from '../../bodies/chunk-queue.js';
+import { closeStream } from '../../bodies/source.js';
 import type { Outcome } from '../../core/attempt.js';
 import { onAbort } from '../../core/signals.js';
 import { noop } from '../../core/values.js';
+import { isNodeStream, type NodeStream } from '../../http/bytes.js';
 import type { Reply, Transfer } from '../../http/exchange.js';
+import { isLarge } from '../../http/h2-reset.js';
 import { isUnprocessedStream } from '../../http/network-errors.js';
 import { BilingualHandler } from './legacy.js';
 import type { Relay } from './relay.js';
 import { errorReply, responseReply, type UndiciResponse } from './reply.js';
+import { watchUpload } from './socket.js';
 import type { Controller, HeaderRecord, Socket } from './types.js';
+
+/** The caller is shown the start of a first attempt, and the success of a plain one, as they come. */
+type Role = 'plain' | 'first' | 'retry';
 
 /**
  * The handler of one dispatch. It settles at the response's headers, and queues the body until the
@@ -17,32 +24,29 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
   readonly result: Promise<UndiciResponse>;
   /** The origin that was reached, if the request's options did not name it. */
   origin = '';
+  stopUpload = noop;
   readonly #relay: Relay;
-  /** Whether the caller is still shown each start, as with no retries. */
-  readonly #isFirst: boolean;
-  readonly #passesSuccess: boolean;
+  readonly #role: Role;
+  readonly #body: unknown;
   #passing = false;
   #settle!: (response: UndiciResponse | Promise<never>) => void;
   #controller: Controller | undefined;
   #context: unknown;
   /** More than one means that an interceptor below followed a redirect, or retried. */
   #starts = 0;
+  /** Whether the start before the latest is known to have got no response, and so no redirect. */
+  #wasUnanswered = false;
   #response: UndiciResponse | undefined;
   #queue: ChunkQueue | undefined;
   #over = false;
   #abort: { reason: unknown } | undefined;
   #unlisten = noop;
 
-  constructor(
-    relay: Relay,
-    signal: AbortSignal | undefined,
-    isFirst: boolean,
-    passesSuccess: boolean,
-  ) {
+  constructor(relay: Relay, role: Role, body: unknown, signal: AbortSignal | undefined) {
     super();
     this.#relay = relay;
-    this.#isFirst = isFirst;
-    this.#passesSuccess = passesSuccess;
+    this.#role = role;
+    this.#body = body;
     this.result = new Promise((resolve) => {
       this.#settle = resolve;
     });
@@ -52,16 +56,18 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
 
   onRequestStart(controller: Controller, context: unknown): void {
     this.#starts++;
+    this.#wasUnanswered = this.#controller !== controller && this.#controller?.rawHeaders === null;
     this.#context = context;
     this.#controller = controller;
-    if (!this.#abort) {
-      if (this.#isFirst) this.#relay.start(context);
+    if (this.#abort) {
+      // A request that was still queued or connecting could not be stopped before now. We have told
+      // the call that it was never sent, so if an interceptor swallows the abort, we throw.
+      controller.abort(this.#abort.reason);
+      if (!controller.aborted) throw this.#abort.reason;
       return;
     }
-    // A request that was still queued or connecting could not be stopped before now. We have told
-    // the call that it was never sent, so if an interceptor swallows the abort, we throw.
-    controller.abort(this.#abort.reason);
-    if (controller.aborted === false) throw this.#abort.reason;
+    if (isLarge(this.#body)) this.stopUpload = watchUpload();
+    if (this.#role !== 'retry') this.#relay.start(context);
   }
 
   onRequestUpgrade(c: Controller, status: number, headers: HeaderRecord, socket: Socket): void {
@@ -87,7 +93,7 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
     // A cache below answers with a controller of its own.
     this.#controller = controller ?? this.#controller;
     const head = { status, headers, text, rawHeaders: controller?.rawHeaders, socket };
-    if (this.#passesSuccess && status < 400) {
+    if (this.#role === 'plain' && status < 400) {
       this.#passing = true;
       this.#relay.passThrough(this, head);
       return;
@@ -95,11 +101,8 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
     // The socket has no owner until the call settles.
     socket?.on('error', noop);
     this.#queue = new ChunkQueue(this);
-    this.#response = {
-      ...head,
-      body: this.#queue,
-      context: this.#isFirst ? undefined : this.#context,
-    };
+    const context = this.#role === 'retry' ? this.#context : undefined;
+    this.#response = { ...head, body: this.#queue, context };
     this.#settle(this.#response);
   }
 
@@ -114,23 +117,22 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
       this.onResponseError(controller, new TypeError('undaunted: the dispatcher gave no response'));
       return;
     }
-    this.#finish();
     this.#relay.trailers = trailers ?? {};
     this.#relay.rawTrailers = controller?.rawTrailers;
-    if (!this.#passing) return;
-    try {
-      this.#relay.end();
-    } catch (error) {
-      this.#relay.fail(error);
-    }
+    if (this.#passing) this.#relay.end();
+    else this.#finish();
   }
 
-  onResponseError(_: Controller | undefined, error: unknown): void {
-    if (this.#over) return;
-    if (this.#queue) this.#queue.fail(error);
-    else if (!this.#passing) this.#settle(Promise.reject(error));
-    this.#finish();
+  onResponseError(controller: Controller | undefined, error: unknown): void {
+    // undici 8 takes a request out of its queue at the caller's abort, and tells us only this way.
+    if (!this.#starts && controller?.aborted) this.#relay.abort(error);
     if (this.#passing) this.#relay.fail(error);
+    if (this.#passing || this.#over) return;
+    if (this.#queue) this.#queue.fail(error);
+    else this.#settle(Promise.reject(error));
+    this.#finish();
+    // The caller's handler would do this, but by then undici has closed the body with no error.
+    if (isNodeStream(this.#body)) closeStream(this.#body.on('error', noop) as NodeStream, error);
   }
 
   #finish(): void {
@@ -141,15 +143,15 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
   }
 
   onResponseStarted(): void {
-    this.#relay.handler.onResponseStarted?.();
+    this.#relay.progress.onResponseStarted?.();
   }
 
   onBodySent(...args: unknown[]): void {
-    this.#relay.handler.onBodySent?.(...args);
+    this.#relay.progress.onBodySent?.(...args);
   }
 
   onRequestSent(): void {
-    this.#relay.handler.onRequestSent?.();
+    this.#relay.progress.onRequestSent?.();
   }
 
   abort(reason: unknown): void {
@@ -184,7 +186,9 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
 
   /** A connect error after a start is a later hop's. Only an HTTP/2 stream can start and go unread. */
   neverSent(error: unknown): boolean {
-    return this.#starts === 0 || (this.#starts === 1 && isUnprocessedStream(error));
+    // undici 8, whose errors have this field, starts a refused stream once more by itself.
+    const isRestarted = this.#wasUnanswered && 'http2ErrorCode' in Object(error);
+    return !this.#starts || (this.#starts <= (isRestarted ? 2 : 1) && isUnprocessedStream(error));
   }
 
   isClosed(error: unknown): boolean {

@@ -28,7 +28,8 @@ export interface Controller {
   resume(): void;
 }
 
-interface ProgressHandler {
+/** The callbacks that both shapes of handler share. */
+export interface ProgressHandler {
   onResponseStarted?(): void;
   onBodySent?(...args: unknown[]): void;
   onRequestSent?(): void;
