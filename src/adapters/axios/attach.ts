@@ -44,7 +44,8 @@ export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): (
   attachments.get(interceptors)?.();
   const detach = interceptLast(interceptors, (config) => {
     // axios has its own error for an interceptor that returned no config.
-    if (!config) return config;
+    // It rejects an aborted call before any adapter runs, so ours would stay on `error.config`.
+    if (!config || config.signal?.aborted) return config;
     const { adapter } = config;
     // The config is put back as the caller made it, so that `error.config` can be sent again.
     config.adapter = (sent: Config) => retrying(Object.assign(sent, { adapter }));

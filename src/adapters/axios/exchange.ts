@@ -1,9 +1,9 @@
 import type { Signal } from '../../core/signals.js';
 import { hasMethod } from '../../core/values.js';
-import { isNodeStream, isOneShot, isWebStream } from '../../http/bytes.js';
+import { isOneShot, isWebStream } from '../../http/bytes.js';
 import type { Changes, Description, Exchange, Transfer } from '../../http/exchange.js';
 import { type HeaderEdits, headerMap } from '../../http/headers.js';
-import { resetOnClose } from './http2.js';
+import { makeResettable, needsReset } from './http2.js';
 import { AxiosTransfer } from './transfer.js';
 import type { Transport } from './transport.js';
 import type { AxiosFailure, AxiosHeaders, AxiosResponse, Config } from './types.js';
@@ -40,7 +40,7 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     const config = this.#config;
     const { url, headers, body, signal } = changes;
     config.adapter = this.#adapter;
-    if (!(url || headers || signal) && body === undefined) {
+    if (!(url || headers || signal || needsReset(config)) && body === undefined) {
       return new AxiosTransfer(this.#transport.send(config), config);
     }
 
@@ -68,21 +68,21 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     const config: Config = Object.assign(Object.create(null), this.#config);
     if (signal) config.signal = signal;
     if (url) Object.assign(config, { url, baseURL: undefined, params: undefined });
-    if (headers || body !== undefined) {
+    if (headers || (body !== undefined && !isOneShot(this.body))) {
       // The http adapter writes a Content-Length into these, which the next body may not fit.
       const Headers = config.headers.constructor as new (from: AxiosHeaders) => AxiosHeaders;
       config.headers = new Headers(config.headers);
     }
     if (body !== undefined) config.data = encode(body, config);
     if (headers) this.#edit(config, headers);
-    if (Number(config.httpVersion) === 2 && isNodeStream(config.data)) resetOnClose(config.data);
+    if (needsReset(config)) makeResettable(config);
     return config;
   }
 
   #edit(config: Config, edits: HeaderEdits): void {
     for (const [name, value] of edits) {
       if (value === null) config.headers.delete(name);
-      else config.headers.set(name, value, true);
+      else config.headers.set(name.replace(/\b[a-z]/g, upperCase), value, true);
     }
     // axios would make credentials from these settings, over the edit.
     if (edits.has('authorization')) config.auth = undefined;
@@ -108,6 +108,8 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     return error;
   }
 }
+
+const upperCase = (text: string): string => text.toUpperCase();
 
 /** The header that axios makes from `auth`, but only inside its adapter, too late for `key`. */
 function basic({ username, password }: NonNullable<Config['auth']>): string {

@@ -1,6 +1,8 @@
 // Over HTTP/2, axios takes a stream that was cut for a whole one, in both directions.
-import type { NodeStream } from '../../http/bytes.js';
-import type { AxiosResponse } from './types.js';
+import { builtin } from '../../core/builtin.js';
+import { isNodeStream, type NodeStream } from '../../http/bytes.js';
+import { isLarge } from '../../http/h2-reset.js';
+import type { AxiosResponse, Config } from './types.js';
 
 /** axios gives Node's HTTP/2 stream as the `request` of its response. */
 export const isHttp2Stream = (request: unknown): boolean => 'rstCode' in Object(request);
@@ -17,18 +19,30 @@ export function wasCut({ request, data, headers, status, config }: AxiosResponse
   return size + (typeof data === 'string' ? 3 : 0) < Number(Object(headers)['content-length']);
 }
 
+export const needsReset = ({ httpVersion, data }: Config): boolean =>
+  Number(httpVersion) === 2 && (isNodeStream(data) || isLarge(data));
+
 /**
- * axios gives up on a request with `close()`, which ends the upload as if it were whole. This finds
- * the stream that a body is piped into, and makes that `close()` reset it.
+ * axios gives up on a request with `close()`. That ends a stream as if it were whole, and lets a
+ * buffer go on. Only a pipe leads to the request in time to reset it, so a buffer gets one too.
  */
-export function resetOnClose(body: NodeStream): void {
+export function makeResettable(config: Config): void {
+  const { data, headers } = config;
+  const Readable = builtin<typeof import('node:stream')>('node:stream')?.Readable;
+  if (Readable && !isNodeStream(data)) {
+    const bytes = Buffer.isBuffer(data) ? data : Buffer.from(data as string);
+    headers.set('Content-Length', `${bytes.length}`, false);
+    config.data = Readable.from(bytes, { objectMode: false });
+  }
+  if (isNodeStream(config.data)) resetOnClose(config.data);
+}
+
+function resetOnClose(body: NodeStream): void {
   const { pipe } = body;
   body.pipe = (destination, options) => {
     const stream = Object(destination);
     if (isHttp2Stream(stream)) {
-      const close = stream.close.bind(stream);
-      stream.close = (...args: unknown[]) =>
-        stream.writableEnded ? close(...args) : stream.destroy(new DOMException('', 'AbortError'));
+      stream.close = () => stream.destroy(new DOMException('', 'AbortError'));
     } else {
       // A stream that counts progress or limits the rate comes in between.
       resetOnClose(stream);

@@ -12,6 +12,7 @@ interface Observation {
   headers: Headers;
   url: string;
   redirected: boolean;
+  showsEncoding: boolean;
   /** axios's wrapper around a body cannot be cancelled while it waits for a chunk. This can. */
   body?: ByteSource;
 }
@@ -41,7 +42,8 @@ export function observedFetch(fetch: Fetch = globalFetch): Fetch {
 function observe(request: unknown, response: Response): Response {
   if (!isObject(request)) return response;
   const { status, headers, url, redirected } = response;
-  const observation: Observation = { status, headers, url, redirected };
+  const showsEncoding = response.type !== 'cors';
+  const observation: Observation = { status, headers, url, redirected, showsEncoding };
   observations.set(request, observation);
   if (status < 400 || status > 599 || !isWebStream(response.body)) return response;
   observation.body = webSource(response.body);

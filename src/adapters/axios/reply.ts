@@ -97,7 +97,9 @@ function streamed(
   const set = (source: ByteSource): void => {
     response.data = dress(streamLike(original, source).stream, original);
   };
-  const showsEncoding = Boolean(request.res) || original === request;
+  // Over HTTP/2, only the class of the stream tells that axios has not decoded it.
+  const isRaw = /^(ClientHttp2|AxiosTransform)Stream$/.test(original.constructor.name);
+  const showsEncoding = observationOf(request)?.showsEncoding ?? (isRaw || Boolean(request.res));
   return { ...sharedBody({ open, set, showsEncoding }), owner: () => response.data as object };
 }
 

@@ -41,8 +41,8 @@ export class AxiosTransfer implements Transfer<AxiosResponse> {
   /** The http adapter goes on uploading after it has settled. */
   stopUpload(): void {
     const request = Object(this.#request);
-    if (request.writableEnded === false || request.writableFinished === false) {
-      request.destroy(abandonedError());
-    }
+    const isSending = request.writableEnded === false || request.writableFinished === false;
+    // To destroy an HTTP/2 stream that is closing can freeze Node. See `h2-reset.ts`.
+    if (isSending && !request.closed) request.destroy(abandonedError());
   }
 }

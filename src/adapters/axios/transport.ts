@@ -41,14 +41,13 @@ export class Transport {
   }
 
   /** Sends a config whose transforms have run, with the adapter that it names or holds. */
-  send(config: Config): Promise<AxiosResponse> {
+  async send(config: Config): Promise<AxiosResponse> {
     const { adapter } = config;
-    try {
-      const send = typeof adapter === 'function' ? (adapter as Adapter) : this.#sendByName;
-      return Promise.resolve(sendAttempt(ANY_INPUT, send, config));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    const send = typeof adapter === 'function' ? (adapter as Adapter) : this.#sendByName;
+    const response = await sendAttempt(ANY_INPUT, send, config);
+    if (!response || !wasCut(response)) return response;
+    const error = this.error(CUT_BODY, 'ERR_BAD_RESPONSE', config);
+    throw Object.assign(error, { request: response.request, response });
   }
 
   /** Lends the config to the child without its transforms. A copy costs as much as all the rest. */
@@ -61,10 +60,7 @@ export class Transport {
       // `request()` adds to the stack of each error, which the parent does once more.
       const sending = (this.#child._request ?? this.#child.request).call(this.#child, {});
       this.#next = undefined;
-      const response = await sending;
-      if (!wasCut(response)) return response;
-      const error = this.error(CUT_BODY, 'ERR_BAD_RESPONSE', config);
-      throw Object.assign(error, { request: response.request, response });
+      return await sending;
     } finally {
       this.#next = undefined;
       config.transformRequest = transformRequest;
