@@ -19,7 +19,10 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'unit',
-          include: ['test/{examples,core,http,adapters,contract,types}/**/*.test.ts'],
+          include: [
+            'test/{examples,core,http,adapters,contract,types}/**/*.test.ts',
+            'test/differential/**/*.test.ts',
+          ],
         },
       },
       {
