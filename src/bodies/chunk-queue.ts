@@ -27,6 +27,10 @@ export class ChunkQueue implements ByteSource {
     this.#producer = producer;
   }
 
+  get open(): boolean {
+    return !this.#ending;
+  }
+
   push(chunk: Uint8Array): void {
     if (this.#ending) return;
     this.#chunks.push(chunk);

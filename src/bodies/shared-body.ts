@@ -11,14 +11,10 @@ interface Stream {
   showsEncoding: boolean;
 }
 
+type Body = Required<Pick<Reply<never>, 'isStreaming' | 'stream' | 'copy' | 'cancel' | 'handOver'>>;
+
 /** The body of a reply that callbacks can look into, for clients with no working `clone()`. */
-export function sharedBody({
-  open,
-  set,
-  showsEncoding,
-}: Stream): Required<
-  Pick<Reply<never>, 'isStreaming' | 'stream' | 'copy' | 'cancel' | 'handOver'>
-> {
+export function sharedBody({ open, set, showsEncoding }: Stream): Body {
   let buffer: ReplayBuffer | undefined;
   let own: ByteSource | undefined;
   let isOurs = true;
@@ -29,11 +25,7 @@ export function sharedBody({
   };
   return {
     isStreaming: true,
-    stream: {
-      showsEncoding,
-      take,
-      replace: set,
-    },
+    stream: { showsEncoding, take, replace: set },
     copy() {
       if (!buffer && isOurs) {
         const shared = new ReplayBuffer(open(), 0);

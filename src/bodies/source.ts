@@ -9,10 +9,10 @@ import {
 } from '../http/bytes.js';
 import { ChunkQueue } from './chunk-queue.js';
 
-/** Starts reading a one-shot body. */
-export function sourceOf(body: object): ByteSource {
+/** Starts reading a one-shot body. A Node stream that breaks tells `onBroken` at once. */
+export function sourceOf(body: object, onBroken?: (error: unknown) => void): ByteSource {
   if (isWebStream(body)) return webSource(body);
-  if (isNodeStream(body)) return nodeSource(body);
+  if (isNodeStream(body)) return nodeSource(body, onBroken);
   const iterator = Object(body)[Symbol.asyncIterator]?.() ?? body;
   return stepSource(
     () => iterator.next(),
@@ -29,7 +29,7 @@ export const prematureClose = (): Error =>
 export const closeStream = (stream: NodeStream, reason: unknown): unknown =>
   Object(stream).method ? stream.resume?.() : stream.destroy?.(reason);
 
-function nodeSource(stream: NodeStream): ByteSource {
+function nodeSource(stream: NodeStream, onBroken?: (error: unknown) => void): ByteSource {
   const queue = new ChunkQueue({
     pause: () => stream.pause?.(),
     resume: () => stream.resume?.(),
@@ -37,11 +37,15 @@ function nodeSource(stream: NodeStream): ByteSource {
   });
   // We listen at once, since another listener can make the stream flow before our first read.
   if (!Object(stream).readableFlowing) stream.pause?.();
-  const cut = (): void => queue.fail(stream.errored ?? prematureClose());
+  const fail = (error?: unknown): void => {
+    if (!queue.open) return;
+    queue.fail(error ?? prematureClose());
+    onBroken?.(error);
+  };
   stream.on('data', (chunk) => queue.push(chunk));
-  stream.on('error', (error) => queue.fail(error));
+  stream.on('error', fail);
   stream.on('end', () => queue.end());
-  stream.on('close', cut);
-  if (stream.destroyed || stream.readableEnded) cut();
+  stream.on('close', () => fail());
+  if (stream.destroyed || stream.readableEnded) queue.fail(stream.errored ?? prematureClose());
   return queue;
 }

@@ -8,8 +8,6 @@ import { type Output, type Readable, type SizedSource, streamLike } from './stre
 
 /** Records a stream as it is sent. A later attempt gets the record, then the rest of the stream. */
 export class StreamUpload implements Upload {
-  /** Whether the caller's stream has failed, so that there is no whole body to send. */
-  #broken = false;
   readonly #original: object;
   readonly #preferNode: boolean;
   readonly #buffer: ReplayBuffer;
@@ -30,24 +28,18 @@ export class StreamUpload implements Upload {
   constructor(body: object, limit: number, preferNode = false) {
     this.#original = body;
     this.#preferNode = preferNode;
-    this.#buffer = new ReplayBuffer(sourceOf(body), limit);
-    if (!isNodeStream(body)) return;
-    // Older streams have no `readableEnded`.
-    let ended = body.readableEnded;
     // A client hears at once of a stream that fails or is destroyed, and not at its next read.
-    const fail = (error?: unknown): void => {
-      if (ended) return;
-      this.#broken = true;
+    const source = sourceOf(body, (error) => {
+      this.#buffer.failed = true;
       this.#output?.fail(error);
-    };
-    body.on('data', () => (this.#whole ??= null));
-    body.on('end', () => (ended = true));
-    body.on('error', fail);
-    body.on('close', () => fail());
+    });
+    this.#buffer = new ReplayBuffer(source, limit);
+    if (isNodeStream(body)) body.on('data', () => (this.#whole ??= null));
   }
 
+  /** Whether the caller's stream has failed, so that there is no whole body to send. */
   get failed(): boolean {
-    return this.#broken || this.#buffer.failed;
+    return this.#buffer.failed;
   }
 
   next(): UploadCopy {
@@ -85,7 +77,7 @@ export class StreamUpload implements Upload {
       const isUnread = !stream.readableEnded && stream.readableObjectMode === false;
       if (isUnread) stream.read?.(0);
       const hasEnded = isUnread && stream._readableState?.ended;
-      this.#whole = hasEnded ? (stream.read?.() ?? new Uint8Array()) : null;
+      this.#whole = hasEnded ? (stream.read?.(stream.readableLength) ?? new Uint8Array()) : null;
     }
     return this.#whole ?? undefined;
   }

@@ -13,6 +13,7 @@ export interface Readable extends NodeStream {
   read(size?: number): Uint8Array | null;
   push(chunk: Uint8Array | null): unknown;
   destroy(error?: unknown): unknown;
+  readonly readableLength?: number;
   readonly readableObjectMode?: boolean;
   readonly _readableState?: { ended?: boolean };
 }
