@@ -4,7 +4,7 @@ import { isOneShot, isWebStream } from '../../http/bytes.js';
 import type { Changes, Description, Exchange, Transfer } from '../../http/exchange.js';
 import { type HeaderEdits, headerMap } from '../../http/headers.js';
 import { makeResettable, needsReset } from './http2.js';
-import { AxiosTransfer } from './transfer.js';
+import { axiosTransfer } from './transfer.js';
 import type { Transport } from './transport.js';
 import type { AxiosFailure, AxiosHeaders, AxiosResponse, Config } from './types.js';
 
@@ -41,26 +41,20 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     const { url, headers, body, signal } = changes;
     config.adapter = this.#adapter;
     if (!(url || headers || signal || needsReset(config)) && body === undefined) {
-      return new AxiosTransfer(this.#transport.send(config), config);
+      return axiosTransfer(this.#transport.send(config), config);
     }
 
     // Results point back at the caller's config, as they would have.
     const changed = this.#changed(changes);
-    const repoint = (holder: { config?: Config } | undefined): void => {
-      if (holder?.config === changed) holder.config = config;
+    const repoint = <T extends AxiosFailure | undefined>(result: T): T => {
+      for (const each of [result, result?.response])
+        if (each?.config === changed) each.config = config;
+      return result;
     };
-    const result = this.#transport.send(changed).then(
-      (response) => {
-        repoint(response);
-        return response;
-      },
-      (error: AxiosFailure | undefined) => {
-        repoint(error);
-        repoint(error?.response);
-        throw error;
-      },
-    );
-    return new AxiosTransfer(result, config, signal);
+    const result = this.#transport
+      .send(changed)
+      .then(repoint, (error) => Promise.reject(repoint(error)));
+    return axiosTransfer(result, config, signal);
   }
 
   #changed({ url, headers, body, signal }: Changes): Config {
@@ -82,7 +76,7 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   #edit(config: Config, edits: HeaderEdits): void {
     for (const [name, value] of edits) {
       if (value === null) config.headers.delete(name);
-      else config.headers.set(name.replace(/\b[a-z]/g, upperCase), value, true);
+      else config.headers.set(titleCase(name), value, true);
     }
     // axios would make credentials from these settings, over the edit.
     if (edits.has('authorization')) config.auth = undefined;
@@ -109,7 +103,8 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   }
 }
 
-const upperCase = (text: string): string => text.toUpperCase();
+/** As axios writes the headers that it adds. */
+const titleCase = (name: string): string => name.replace(/\b[a-z]/g, (it) => it.toUpperCase());
 
 /** The header that axios makes from `auth`, but only inside its adapter, too late for `key`. */
 function basic({ username, password }: NonNullable<Config['auth']>): string {

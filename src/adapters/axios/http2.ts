@@ -42,7 +42,9 @@ function resetOnClose(body: NodeStream): void {
   body.pipe = (destination, options) => {
     const stream = Object(destination);
     if (isHttp2Stream(stream)) {
-      stream.close = () => stream.destroy(new DOMException('', 'AbortError'));
+      const close = stream.close.bind(stream);
+      stream.close = () =>
+        stream.writableFinished ? close() : stream.destroy(new DOMException('', 'AbortError'));
     } else {
       // A stream that counts progress or limits the rate comes in between.
       resetOnClose(stream);

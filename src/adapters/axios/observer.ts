@@ -7,12 +7,7 @@ import { sendAttempt } from '../../http/nesting.js';
 type Fetch = typeof fetch;
 
 /** What axios's fetch adapter knows of a response and does not pass on. */
-interface Observation {
-  status: number;
-  headers: Headers;
-  url: string;
-  redirected: boolean;
-  showsEncoding: boolean;
+interface Observation extends Pick<Response, 'status' | 'headers' | 'url' | 'redirected' | 'type'> {
   /** axios's wrapper around a body cannot be cancelled while it waits for a chunk. This can. */
   body?: ByteSource;
 }
@@ -41,9 +36,8 @@ export function observedFetch(fetch: Fetch = globalFetch): Fetch {
 
 function observe(request: unknown, response: Response): Response {
   if (!isObject(request)) return response;
-  const { status, headers, url, redirected } = response;
-  const showsEncoding = response.type !== 'cors';
-  const observation: Observation = { status, headers, url, redirected, showsEncoding };
+  const { status, headers, url, redirected, type } = response;
+  const observation: Observation = { status, headers, url, redirected, type };
   observations.set(request, observation);
   if (status < 400 || status > 599 || !isWebStream(response.body)) return response;
   observation.body = webSource(response.body);

@@ -99,7 +99,8 @@ function streamed(
   };
   // Over HTTP/2, only the class of the stream tells that axios has not decoded it.
   const isRaw = /^(ClientHttp2|AxiosTransform)Stream$/.test(original.constructor.name);
-  const showsEncoding = observationOf(request)?.showsEncoding ?? (isRaw || Boolean(request.res));
+  const fetched = observationOf(request);
+  const showsEncoding = fetched ? fetched.type !== 'cors' : isRaw || Boolean(request.res);
   return { ...sharedBody({ open, set, showsEncoding }), owner: () => response.data as object };
 }
 

@@ -37,21 +37,16 @@ export function retryInterceptor(
           (response) => relay.deliver(response),
           (error) => relay.fail(error),
         );
-      try {
-        const exchange = new UndiciExchange(upstream, options, relay);
-        if (client.isPlain(options.retry, options.body)) {
-          const began = now();
-          const first = exchange.send({}, true);
-          const takeOver = (): unknown => finish(client.run(exchange, undefined, first, began));
-          first.result.then(takeOver, takeOver);
-        } else {
-          finish(client.run(exchange, options.retry));
-        }
-        return exchange.hasRoom;
-      } catch (error) {
-        relay.fail(error);
-        return false;
+      const exchange = new UndiciExchange(upstream, options, relay);
+      if (client.isPlain(options.retry, options.body)) {
+        const began = now();
+        const first = exchange.send({}, true);
+        const takeOver = (): unknown => finish(client.run(exchange, undefined, first, began));
+        first.result.then(takeOver, takeOver);
+      } else {
+        finish(client.run(exchange, options.retry));
       }
+      return exchange.hasRoom;
     };
   };
   return interceptor as unknown as Dispatcher.DispatcherComposeInterceptor;

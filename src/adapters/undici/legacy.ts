@@ -52,7 +52,7 @@ export function asHandler(handler: unknown): Handler {
   const isLegacy = isFunction(given.onConnect) && isFunction(given.onError);
   // undici 7's own translation makes Node 20's fetch join repeated headers, Set-Cookie included.
   if (isLegacy && (!isCurrent || given.constructor?.name === 'WrapHandler')) {
-    return new ModernizedHandler(given as LegacyHandler);
+    return modernized(given as LegacyHandler);
   }
   if (isCurrent) return given as Handler;
   throw new TypeError(
@@ -61,49 +61,27 @@ export function asHandler(handler: unknown): Handler {
   );
 }
 
-class ModernizedHandler implements Handler {
-  readonly #legacy: LegacyHandler;
-
-  constructor(legacy: LegacyHandler) {
-    this.#legacy = legacy;
-  }
-
-  onRequestStart(controller: Controller, context: unknown): void {
-    this.#legacy.onConnect((reason) => controller.abort(reason), context);
-  }
-
-  onRequestUpgrade(c: Controller, status: number, headers: HeaderRecord, socket: Socket): void {
-    this.#legacy.onUpgrade?.(status, toRaw(headers, c.rawHeaders), socket);
-  }
-
-  onResponseStart(c: Controller, status: number, headers: HeaderRecord, text?: string): void {
+const modernized = (legacy: LegacyHandler): Handler => ({
+  onRequestStart: (c, context) => legacy.onConnect((reason) => c.abort(reason), context),
+  onRequestUpgrade: (c, status, headers, socket) =>
+    legacy.onUpgrade?.(status, toRaw(headers, c.rawHeaders), socket),
+  onResponseStart(c, status, headers, text) {
     const raw = toRaw(headers, c.rawHeaders);
-    if (this.#legacy.onHeaders?.(status, raw, () => c.resume(), text) === false) c.pause();
-  }
-
-  onResponseData(controller: Controller, chunk: Uint8Array): void {
-    if (this.#legacy.onData?.(chunk) === false) controller.pause();
-  }
-
-  onResponseEnd(controller: Controller, trailers: HeaderRecord): void {
-    this.#legacy.onComplete?.(toRaw(trailers, controller.rawTrailers));
-  }
-
-  onResponseError(_: Controller, error: unknown): void {
-    this.#legacy.onError(error);
-  }
-}
+    if (legacy.onHeaders?.(status, raw, () => c.resume(), text) === false) c.pause();
+  },
+  onResponseData(c, chunk) {
+    if (legacy.onData?.(chunk) === false) c.pause();
+  },
+  onResponseEnd: (c, trailers) => legacy.onComplete?.(toRaw(trailers, c.rawTrailers)),
+  onResponseError: (_, error) => legacy.onError(error),
+});
 
 class LegacyController implements Controller {
   rawHeaders: unknown;
   rawTrailers: unknown;
   paused = false;
   onResume = noop;
-  readonly abort: (reason: unknown) => void;
-
-  constructor(abort: (reason: unknown) => void) {
-    this.abort = abort;
-  }
+  abort: Controller['abort'] = noop;
 
   pause(): void {
     this.paused = true;
@@ -118,7 +96,7 @@ class LegacyController implements Controller {
 
 /** Lets a handler of ours be driven by a dispatcher that speaks only the legacy shape. */
 export abstract class BilingualHandler implements Handler, LegacyHandler {
-  #legacy: LegacyController | undefined;
+  readonly #controller = new LegacyController();
 
   abstract onRequestStart(controller: Controller, context: unknown): void;
   abstract onRequestUpgrade(c: Controller, status: number, h: HeaderRecord, s: Socket): void;
@@ -127,15 +105,8 @@ export abstract class BilingualHandler implements Handler, LegacyHandler {
   abstract onResponseEnd(controller: Controller, trailers: HeaderRecord): void;
   abstract onResponseError(controller: Controller, error: unknown): void;
 
-  /** Mocks do not always call `onConnect` first. */
-  get #controller(): LegacyController {
-    this.#legacy ??= new LegacyController(noop);
-    return this.#legacy;
-  }
-
   onConnect(abort: (reason: unknown) => void, context: unknown): void {
-    this.#legacy = new LegacyController(abort);
-    this.onRequestStart(this.#legacy, context);
+    this.onRequestStart(Object.assign(this.#controller, { abort, paused: false }), context);
   }
 
   onUpgrade(status: number, raw: unknown[], socket: Socket): void {

@@ -104,7 +104,9 @@ export class Relay implements Controller, Signal {
         // What has arrived is played at once, since fetch aborts a 421 that has not ended by then.
         const next = body.read();
         const chunk = next && 'then' in next ? await next : next;
-        while (chunk && this.paused && !this.aborted) await this.#change();
+        while (chunk && this.paused && !this.aborted) {
+          await new Promise<void>((wake) => (this.#wake = wake));
+        }
         this.#throwIfAborted();
         if (!chunk) return this.end();
         this.data(chunk);
@@ -133,12 +135,6 @@ export class Relay implements Controller, Signal {
     this.rawHeaders = rawHeaders;
     if (socket) this.#handler.onRequestUpgrade?.(this, status, headers, socket);
     else this.#handler.onResponseStart?.(this, status, headers, text);
-  }
-
-  #change(): Promise<void> {
-    return new Promise((resolve) => {
-      this.#wake = resolve;
-    });
   }
 
   #throwIfAborted(): void {

@@ -11,7 +11,7 @@ import { BilingualHandler } from './legacy.js';
 import type { Relay } from './relay.js';
 import { errorReply, responseReply, type UndiciResponse } from './reply.js';
 import { watchUpload } from './socket.js';
-import type { Controller, HeaderRecord, Socket } from './types.js';
+import type { Controller, Head, HeaderRecord, Socket } from './types.js';
 
 /** The caller is shown the start of a first attempt, and the success of a plain one, as they come. */
 type Role = 'plain' | 'first' | 'retry';
@@ -36,7 +36,7 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
   #starts = 0;
   /** Whether the start before the latest is known to have got no response, and so no redirect. */
   #wasUnanswered = false;
-  #response: UndiciResponse | undefined;
+  #socket: Socket | undefined;
   #queue: ChunkQueue | undefined;
   #over = false;
   #abort: { reason: unknown } | undefined;
@@ -66,44 +66,37 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
       if (!controller.aborted) throw this.#abort.reason;
       return;
     }
-    if (isLarge(this.#body)) this.stopUpload = watchUpload();
     if (this.#role !== 'retry') this.#relay.start(context);
+    if (isLarge(this.#body) && !this.#abort) this.stopUpload = watchUpload();
   }
 
   onRequestUpgrade(c: Controller, status: number, headers: HeaderRecord, socket: Socket): void {
     if (this.#abort) return void socket.on('error', noop).destroy();
-    this.#answer(c, status, headers, undefined, socket);
+    this.#answer(c, { status, headers, socket, rawHeaders: c?.rawHeaders });
     // A handler that is shown the socket may still abort, and then expects an error.
     if (!this.#passing) this.#finish();
   }
 
   onResponseStart(c: Controller, status: number, headers: HeaderRecord, text?: string): void {
     if (this.#abort) return;
-    if (status >= 200) this.#answer(c, status, headers, text);
-    else this.#relay.inform({ status, headers, text, rawHeaders: c?.rawHeaders });
+    const head = { status, headers, text, rawHeaders: c?.rawHeaders };
+    if (status >= 200) this.#answer(c, head);
+    else this.#relay.inform(head);
   }
 
-  #answer(
-    controller: Controller,
-    status: number,
-    headers: HeaderRecord,
-    text?: string,
-    socket?: Socket,
-  ): void {
+  #answer(controller: Controller, head: Head): void {
     // A cache below answers with a controller of its own.
     this.#controller = controller ?? this.#controller;
-    const head = { status, headers, text, rawHeaders: controller?.rawHeaders, socket };
-    if (this.#role === 'plain' && status < 400) {
+    if (this.#role === 'plain' && head.status < 400) {
       this.#passing = true;
       this.#relay.passThrough(this, head);
       return;
     }
     // The socket has no owner until the call settles.
-    socket?.on('error', noop);
+    this.#socket = head.socket?.on('error', noop);
     this.#queue = new ChunkQueue(this);
     const context = this.#role === 'retry' ? this.#context : undefined;
-    this.#response = { ...head, body: this.#queue, context };
-    this.#settle(this.#response);
+    this.#settle({ ...head, body: this.#queue, context });
   }
 
   onResponseData(_: Controller, chunk: Uint8Array): void {
@@ -172,16 +165,15 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
   }
 
   close(): void {
-    this.#response?.socket?.destroy();
+    this.#socket?.destroy();
     this.abort(abandonedError());
   }
 
   reply(outcome: Outcome<UndiciResponse>): Reply<UndiciResponse> | undefined {
     // The redirect interceptor lists every hop, the last included.
     const url = Object(this.#context).history?.at?.(-1)?.toString() ?? this.origin;
-    const route = { direct: this.#starts <= 1, url };
     const reply = outcome.ok ? responseReply(outcome.value) : errorReply(outcome.error);
-    return reply && { ...reply, ...route };
+    return reply && { ...reply, url, direct: this.#starts <= 1 };
   }
 
   /** A connect error after a start is a later hop's. Only an HTTP/2 stream can start and go unread. */

@@ -14,7 +14,7 @@ export interface Socket {
 export interface Head {
   status: number;
   headers: HeaderRecord;
-  text: string | undefined;
+  text?: string | undefined;
   rawHeaders: unknown;
   socket?: Socket | undefined;
 }
