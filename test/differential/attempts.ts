@@ -1,6 +1,7 @@
 // What an attempt that we give up on leaves behind, and what our timeouts cost a caller.
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import axios from 'axios';
 import * as undici from 'undici';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -84,7 +85,7 @@ it.each([{}, { attemptTimeout: 60_000 }, { totalTimeout: 60_000 }])(
   'retry() keeps the caller in the stack of an error with %j',
   async (options) => {
     async function operation() {
-      await new Promise(setImmediate);
+      await nextTurn();
       throw new Error('failed');
     }
     async function theCaller() {
@@ -95,14 +96,14 @@ it.each([{}, { attemptTimeout: 60_000 }, { totalTimeout: 60_000 }])(
 );
 
 describe('axios', () => {
-  it("reports no progress of a refused upload beside the retry's", async () => {
+  it('stops a refused buffer that a rate limit holds back', async () => {
     const { url, hits } = await serve(
       midUpload((res) => res.writeHead(503).end()),
       200,
     );
     const api = axios.create({ proxy: false });
     attachRetry(api, { delay: 0 });
-    // The limit lets a tenth through at once, and holds the rest for longer than the test lasts.
+    // The limit lets a little through at once, and holds the rest for longer than the test lasts.
     const controller = new AbortController();
     const config = { maxRate: [1000], onUploadProgress() {}, signal: controller.signal };
     const call = failureOf(api.put(url, Buffer.alloc(100_000), config));
@@ -133,6 +134,19 @@ describe('axios', () => {
 });
 
 describe('undici', () => {
+  it('sends all of a stream that has ended and is about to flow', async () => {
+    const { url } = await serve(200, echo);
+    const client = new undici.Client(url);
+    onTestFinished(() => client.destroy());
+    await (await client.request({ path: '/', method: 'GET' })).body.dump();
+    await nextTurn();
+    const body = nodeStream('a', 'b', null).on('data', () => {});
+    const response = await client
+      .compose(retryInterceptor())
+      .request({ path: '/', method: 'PUT', body });
+    expect(await response.body.text()).toBe('ab');
+  });
+
   /** An interceptor that hides aborts from the dispatcher, behind a controller of its own. */
   const deaf = (dispatch) => (options, handler) =>
     dispatch(

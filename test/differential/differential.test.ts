@@ -31,6 +31,7 @@ describe('abandoned attempts', async () => {
 });
 
 describe('over HTTP/2', async () => {
+  await import('./http2/bare.js');
   await import('./http2/uploads.js');
   await import('./http2/downloads.js');
   await import('./http2/refusals.js');

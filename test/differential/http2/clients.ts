@@ -53,7 +53,7 @@ const overAxios =
 const { fetch, Request, Response } = undici;
 
 /** axios gained HTTP/2 in 1.13. */
-const hasAxiosH2 = axiosMinor >= 13;
+export const hasAxiosH2 = axiosMinor >= 13;
 
 export const h2Clients: Record<string, Send> = {
   async 'undici request'(url, options, { timeout, ...init } = {}) {

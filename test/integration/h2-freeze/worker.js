@@ -8,7 +8,7 @@ import { wrapFetch } from '../../../dist/esm/fetch.js';
 import { retryInterceptor } from '../../../dist/esm/undici.js';
 
 const { default: axios } = await import(process.env.TEST_AXIOS ?? 'axios');
-const { Agent, fetch, request } = await import(process.env.TEST_UNDICI ?? 'undici');
+const { Agent, FormData, fetch, request } = await import(process.env.TEST_UNDICI ?? 'undici');
 const [url, client] = process.argv.slice(2);
 const options = { attemptTimeout: 40, delay: 0, maxRetries: 1 };
 
@@ -32,9 +32,12 @@ const put = {
 }[client];
 
 const bytes = Buffer.alloc(100_000);
+const form = new (client === 'axios' ? globalThis.FormData : FormData)();
+form.append('file', new Blob([bytes]));
 setInterval(() => process.send('alive'), 20);
 for (let round = 0; round < 8; round++) {
-  await Promise.allSettled([bytes, Readable.from([bytes]), Readable.from([bytes, bytes])].map(put));
+  const streams = [Readable.from([bytes]), Readable.from([bytes, bytes])];
+  await Promise.allSettled([bytes, new Blob([bytes]), form, ...streams].map(put));
 }
 await sleep(100);
 process.exit(0);
