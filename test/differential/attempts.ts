@@ -135,15 +135,16 @@ describe('axios', () => {
 
 describe('undici', () => {
   it('sends all of a stream that has ended and is about to flow', async () => {
-    const { url } = await serve(200, echo);
-    const client = new undici.Client(url);
+    const client = new undici.Client((await serve(echo)).url);
     onTestFinished(() => client.destroy());
-    await (await client.request({ path: '/', method: 'GET' })).body.dump();
-    await nextTurn();
+    // On a connection that is ready, undici itself looks for the stream's length this early.
+    const eager = (dispatch) => (options, handler) => {
+      options.body.read(0);
+      return dispatch(options, handler);
+    };
     const body = nodeStream('a', 'b', null).on('data', () => {});
-    const response = await client
-      .compose(retryInterceptor())
-      .request({ path: '/', method: 'PUT', body });
+    const dispatcher = client.compose(eager, retryInterceptor());
+    const response = await dispatcher.request({ path: '/', method: 'PUT', body });
     expect(await response.body.text()).toBe('ab');
   });
 
