@@ -8,6 +8,7 @@ import { retryInterceptor } from '../../src/undici.js';
 import { closedPort, early, hangUp, stall } from '../support/server.js';
 import { echo, generate, midUpload, nodeStream, ornate, webStream } from './support/bodies.js';
 import { comparing, described, Run } from './support/compare.js';
+import { matrix } from './support/matrix.js';
 
 class Wrapped extends Run {
   readonly classes = globalThis;
@@ -38,7 +39,8 @@ describe.each([
   ['a wrapped fetch', Wrapped],
   ["undici's fetch over the interceptor", Intercepted],
 ])('%s', (_, Kind) => {
-  const same = comparing(Kind as typeof Wrapped);
+  const always = comparing(Kind as typeof Wrapped);
+  const same = Kind === Wrapped || matrix.isWhole ? always : () => {};
 
   for (const status of [200, 404]) {
     same(`a ${status} with 1xx and odd headers`, /Own Words.*set-cookie.*set-cookie/, async (t) =>
@@ -69,7 +71,7 @@ describe.each([
     return [await read(response.clone()), await read(response)];
   });
 
-  same('a 421, which fetch repeats by itself', 'body of 200', async (t) =>
+  always('a 421, which fetch repeats by itself', 'body of 200', async (t) =>
     read(t.fetch(await t.serve(421, 200))),
   );
 
@@ -137,7 +139,7 @@ describe.each([
     t.fetch(await t.serve(hangUp), { method: 'POST' }),
   );
 
-  same('an abort before the call', /enough.*enough/, async (t) => {
+  always('an abort before the call', /enough.*enough/, async (t) => {
     const { stream, cancelled } = webStream('a');
     const signal = AbortSignal.abort(new Error('enough'));
     const call = t.fetch(await t.serve(200), put(stream, { signal }));

@@ -60,30 +60,29 @@ export const h2Clients: Record<string, Send> = {
     const dispatcher = h2Agent({ headersTimeout: timeout }).compose(retryInterceptor(options));
     return (await undici.request(url, { dispatcher, ...init })).body.text();
   },
-  'fetch over undici': overFetch((options, agent) => [
+  // A Request is the harder of the two ways to give fetch a body.
+  'a wrapped fetch of a Request': overFetch(wrapped, true),
+  ...(hasAxiosH2 && { axios: overAxios(() => ({ httpVersion: 2 })) }),
+};
+
+if (matrix.isWhole) {
+  h2Clients['a wrapped fetch'] = overFetch(wrapped);
+  h2Clients['fetch over undici'] = overFetch((options, agent) => [
     fetch,
     agent.compose(retryInterceptor(options)),
-  ]),
-  'a wrapped fetch': overFetch(wrapped),
-  'a wrapped fetch of a Request': overFetch(wrapped, true),
-  ...(hasAxiosH2 && {
-    axios: overAxios(() => ({ httpVersion: 2 })),
-    'axios with progress': overAxios(() => ({
-      httpVersion: 2,
-      onUploadProgress() {},
-      onDownloadProgress() {},
-    })),
-  }),
-  ...(hasAxiosH2 &&
-    matrix.isWhole && {
-      'axios with its adapter as a function': overAxios(() => ({
-        httpVersion: 2,
-        adapter: axios.getAdapter('http'),
-      })),
-      'axios over fetch': overAxios(() => ({
-        adapter: 'fetch',
-        env: { fetch, Request, Response },
-        fetchOptions: { dispatcher: h2Agent() },
-      })),
-    }),
-};
+  ]);
+}
+
+if (matrix.isWhole && hasAxiosH2) {
+  const progress = { onUploadProgress() {}, onDownloadProgress() {} };
+  h2Clients['axios with progress'] = overAxios(() => ({ httpVersion: 2, ...progress }));
+  h2Clients['axios with its adapter as a function'] = overAxios(() => ({
+    httpVersion: 2,
+    adapter: axios.getAdapter('http'),
+  }));
+  h2Clients['axios over fetch'] = overAxios(() => ({
+    adapter: 'fetch',
+    env: { fetch, Request, Response },
+    fetchOptions: { dispatcher: h2Agent() },
+  }));
+}

@@ -8,7 +8,6 @@ import { failureOf } from '../../support/clients.js';
 import { fakeWaits, until } from '../../support/waits.js';
 import { latch } from '../support/compare.js';
 import { CODES, type Play, serveFrames, store } from '../support/frames.js';
-import { matrix } from '../support/matrix.js';
 import { h2Agent, h2Clients } from './clients.js';
 
 const midway =
@@ -112,7 +111,7 @@ describe.each(Object.entries(h2Clients))('%s', (name, send) => {
   });
 
   // These have made their last write, which waits for room. Without a reset, Node could freeze.
-  describe.runIf(matrix.isWhole || !/Request|progress/.test(name)).each([
+  describe.each([
     ['a buffer', () => Buffer.alloc(70_000)],
     ['a stream that has ended', () => Readable.from([Buffer.alloc(70_000)])],
   ])('stops the upload of %s', (_, body) => {
