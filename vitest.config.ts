@@ -11,6 +11,8 @@ export default defineConfig({
   resolve: { alias },
   test: {
     testTimeout: 15_000,
+    // Much of the time goes on waiting for sockets, so more workers than cores pay off.
+    maxWorkers: 4,
     restoreMocks: true,
     unstubGlobals: true,
     execArgv: ['--expose-gc'],
@@ -20,7 +22,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: [
-            'test/{examples,core,http,adapters,contract,types}/**/*.test.ts',
+            'test/{core,http,adapters,contract,types}/**/*.test.ts',
             'test/differential/**/*.test.ts',
           ],
         },

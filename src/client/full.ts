@@ -2,7 +2,7 @@
 import { receive } from '../bodies/receive.js';
 import { resuming } from '../bodies/resume.js';
 import { createUpload } from '../bodies/upload.js';
-import { publish, summarize } from '../core/diagnostics.js';
+import { publish, summarize, tracing } from '../core/diagnostics.js';
 import { guardsOf, pluginRules } from '../core/guard.js';
 import { COMMON_RENAMES, QUEUE_RULES } from '../core/options.js';
 import {
@@ -17,13 +17,12 @@ import {
 import { isObject } from '../core/values.js';
 import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
-import type { Classifier, HttpCall, HttpSteps } from '../http/call.js';
+import type { HttpAttempt } from '../http/attempt.js';
+import type { HttpCall, HttpSteps } from '../http/call.js';
 import { isLarge, resettingUploads } from '../http/h2-reset.js';
-import { serverHint } from '../http/hints/hint.js';
 import { withHooks } from '../http/hooks.js';
 import { keysOf } from '../http/key.js';
 import { keepingLastResponse } from '../http/last-response.js';
-import { isNetworkFault } from '../http/network-errors.js';
 import { HTTP_STEPS } from '../http/steps.js';
 import { redactUrl } from '../http/url.js';
 import { type Client, createClient } from './client.js';
@@ -38,10 +37,10 @@ import {
 import type { Policy } from './types.js';
 
 /** The options that hold guards, in the order that the guards are asked. */
-const GUARDS = ['budget', 'cooldown'];
+const GUARDS = ['failover', 'breaker', 'budget', 'cooldown'];
 
 /** The options that take the result of a `create` function. */
-const PLUGINS = [...GUARDS];
+const PLUGINS = [...GUARDS, 'hedge'];
 
 const CLIENT_RULES: Rules = {
   ...HTTP_RULES,
@@ -86,10 +85,16 @@ const RULES: OptionRules = {
   }),
 };
 
-const CLASSIFIER: Classifier = { isFault: isNetworkFault, hintOf: serverHint };
+const BASE_STEPS = keepingLastResponse(withHooks(HTTP_STEPS));
 
 const STEPS: HttpSteps = {
-  ...keepingLastResponse(withHooks(HTTP_STEPS)),
+  ...BASE_STEPS,
+  send(call, attempt, last) {
+    const send = (): Promise<HttpAttempt> => BASE_STEPS.send(call, attempt, last);
+    return call.attempts && tracing.resend
+      ? tracing.resend(call.attempts, attempt.request.url, send)
+      : send();
+  },
   adaptError: (call, error) => call.exchange.adaptError?.(error) ?? error,
   publish: (call, attempt, event, extra) =>
     publish(event, () => ({
@@ -140,13 +145,13 @@ export function fullClient(base: Policy): Client {
     },
 
     equip(fields) {
-      const { bufferResponse, resume }: Policy = fields.policy;
+      const { bufferResponse, hedge, resume }: Policy = fields.policy;
       let steps = STEPS;
+      if (hedge) steps = (hedge['~hedge'] as (steps: HttpSteps) => HttpSteps)(steps);
       if (resume) steps = resuming(steps, guard);
       const call = {
         ...fields,
         steps,
-        classifier: CLASSIFIER,
         keyOf: keysOf(fields.policy),
       } as HttpCall;
       if (bufferResponse || resume) call.receive = receive;

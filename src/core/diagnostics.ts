@@ -9,10 +9,31 @@ export interface Channel {
   publish(message: object): void;
 }
 
-export type Subscriber = (event: string, message: object) => unknown;
+/** All that a message may hold. Which fields it has depends on the event and the client. */
+export interface Message {
+  readonly client?: string;
+  readonly attempt?: number;
+  readonly method?: string;
+  readonly url?: string;
+  readonly status?: number;
+  readonly errorName?: string;
+  readonly errorCode?: string;
+  readonly delay?: number;
+  readonly reason?: string;
+  readonly guard?: string;
+  readonly state?: string;
+}
+
+export type Subscriber = (event: string, message: Message) => unknown;
 
 /** Those who hear every event on any runtime, as `logRetries` does. */
 export const subscribers = shared('subscribers', new Set<Subscriber>());
+
+/** Filled in by `traceRetries`. */
+export const tracing = shared<{
+  /** Runs the send of an attempt that `count` others came before. */
+  resend?: (<T>(count: number, url: string, send: () => Promise<T>) => Promise<T>) | undefined;
+}>('tracing', {});
 
 /** Sends a message on `undaunted:<event>`. It is built only if someone is listening. */
 export function publish(event: string, build: () => object): void {

@@ -47,6 +47,8 @@ export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): (
     // It rejects an aborted call before any adapter runs, so ours would stay on `error.config`.
     if (!config || config.signal?.aborted) return config;
     const { adapter } = config;
+    // A hit of axios-cache-interceptor sends nothing, so no guard may hold or count it.
+    if (Object(adapter).name === 'cachedAdapter') return config;
     // The config is put back as the caller made it, so that `error.config` can be sent again.
     config.adapter = (sent: Config) => retrying(Object.assign(sent, { adapter }));
     // axios would call a body that it cannot see yet URL-encoded.

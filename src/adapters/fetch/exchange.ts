@@ -1,4 +1,5 @@
-import { hasMethod, isObject } from '../../core/values.js';
+import { race } from '../../core/time.js';
+import { hasMethod, isObject, noop } from '../../core/values.js';
 import { isOneShot } from '../../http/bytes.js';
 import type {
   Changes,
@@ -19,10 +20,12 @@ export interface FetchParts {
   upload(request: Request, limit: number): Upload | undefined;
 }
 
-/** What a `Request` holds beside its URL and body. Any init at all makes fetch forget the first two. */
+/** What a `Request` holds beside its URL and body. Any init at all makes fetch forget the first three. */
 const REQUEST_FIELDS = [
   'referrer',
   'referrerPolicy',
+  // The cache options of Next.js, which clients such as openapi-fetch copy onto their `Request`.
+  'next',
   'method',
   'headers',
   'signal',
@@ -32,6 +35,12 @@ const REQUEST_FIELDS = [
   'integrity',
   'keepalive',
   'mode',
+  // node-fetch's own.
+  'agent',
+  'compress',
+  'follow',
+  'size',
+  'timeout',
 ] as const;
 
 export const asRequest = (input: Input): Request | undefined =>
@@ -76,7 +85,15 @@ export class FetchExchange implements Exchange<Response> {
 
   send(changes: Changes): Transfer<Response> {
     const request = this.#request;
-    const isMemoized = isNext() && /^(GET|HEAD)$/i.test(this.describe().method);
+    const isRead = /^(GET|HEAD)$/i.test(this.describe().method);
+    // A `Request` cannot change its URL, so a body that no upload has taken out must come out now.
+    if (request && !isRead && changes.url && changes.body === undefined && this.body == null) {
+      const resend = (body: ArrayBuffer): Promise<Response> =>
+        this.send({ ...changes, body: body.byteLength ? body : null }).result;
+      const read = race(request.clone().arrayBuffer(), this.signal, Infinity, noop as never);
+      return this.transfer(read.then(resend), changes.signal);
+    }
+    const isMemoized = isNext() && isRead;
     // A polyfill's `Request`, which has no `body` stream, cannot be sent twice even with a new body.
     const isSpent = request?.bodyUsed && !request.body && changes.body !== undefined;
     const url = changes.url ?? (isSpent || (isMemoized && this.#sent) ? request?.url : undefined);
@@ -114,8 +131,8 @@ export class FetchExchange implements Exchange<Response> {
       return isObject(given) ? { ...given } : given;
 
     const init: Record<string, unknown> = {};
-    for (const name of REQUEST_FIELDS.slice(0, url ? undefined : 2)) {
-      const value = request?.[name];
+    for (const name of REQUEST_FIELDS.slice(0, url ? undefined : 3)) {
+      const value = request?.[name as keyof Request];
       // Only a browser can make a request with that mode.
       if (value !== undefined && value !== 'navigate') init[name] = value;
     }
@@ -123,12 +140,14 @@ export class FetchExchange implements Exchange<Response> {
       if (value !== undefined) init[name] = value;
     }
     if (headers) {
-      const edited = new Headers((init.headers ?? request?.headers) as HeadersInit);
+      const before = init.headers ?? request?.headers;
+      const edited = new Headers(before as HeadersInit);
       for (const [name, value] of headers) {
         if (value === null) edited.delete(name);
         else edited.set(name, value);
       }
-      init.headers = edited;
+      // A polyfill takes the runtime's `Headers` for an object with no headers in it.
+      init.headers = before instanceof Headers ? edited : Object.fromEntries(edited);
     }
     if (body !== undefined) init.body = body;
     if (isOneShot(body)) init.duplex = 'half';
