@@ -27,12 +27,14 @@ export const isResumable = (call: HttpCall, { status }: Reply): boolean =>
   status < 300 &&
   (isRepeatable(call) || call.policy.canResend !== undefined);
 
-export async function receive(call: HttpCall, attempt: HttpAttempt): Promise<unknown> {
+export function receive(call: HttpCall, attempt: HttpAttempt): Promise<unknown> {
   const transfer = attempt.transfer as Transfer;
-  const result = await transfer.result;
-  if (!attempt.controller?.signal.aborted) attempt.reply = transfer.reply(success(result));
-  if (attempt.reply?.stream) await readAhead(call, attempt.reply);
-  return result;
+  // Not an `await`, which would take one of the ten frames of an error's stack from the caller.
+  return transfer.result.then(async (result) => {
+    if (!attempt.controller?.signal.aborted) attempt.reply = transfer.reply(success(result));
+    if (attempt.reply?.stream) await readAhead(call, attempt.reply);
+    return result;
+  });
 }
 
 async function readAhead(call: HttpCall, reply: Reply): Promise<void> {
