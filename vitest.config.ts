@@ -21,7 +21,10 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'unit',
-          include: ['test/{core,http,adapters,contract,types}/**/*.test.ts'],
+          include: [
+            'test/{core,http,adapters,contract,types}/**/*.test.ts',
+            'test/differential/**/*.test.ts',
+          ],
         },
       },
       {

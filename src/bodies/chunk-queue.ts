@@ -64,7 +64,7 @@ export class ChunkQueue implements ByteSource {
 
   close(reason?: unknown): void {
     this.#producer.close(reason);
-    if (this.open) this.fail(abandonedError());
+    this.fail(abandonedError());
   }
 }
 

@@ -9,10 +9,10 @@ import {
 } from '../http/bytes.js';
 import { ChunkQueue } from './chunk-queue.js';
 
-/** Starts reading a one-shot body. */
-export function sourceOf(body: object): ByteSource {
+/** Starts reading a one-shot body. A Node stream that breaks tells `onBroken` at once. */
+export function sourceOf(body: object, onBroken?: (error: unknown) => void): ByteSource {
   if (isWebStream(body)) return webSource(body);
-  if (isNodeStream(body)) return nodeSource(body);
+  if (isNodeStream(body)) return nodeSource(body, onBroken);
   const iterator = Object(body)[Symbol.asyncIterator]?.() ?? body;
   return stepSource(
     () => iterator.next(),
@@ -25,22 +25,27 @@ export const prematureClose = (): Error =>
     code: 'ERR_STREAM_PREMATURE_CLOSE',
   });
 
-function nodeSource(stream: NodeStream): ByteSource {
-  let listening = false;
+/** Destroying a request that a server is still to answer would take its socket along. */
+export const closeStream = (stream: NodeStream, reason: unknown): unknown =>
+  Object(stream).method ? stream.resume?.() : stream.destroy?.(reason);
+
+function nodeSource(stream: NodeStream, onBroken?: (error: unknown) => void): ByteSource {
   const queue = new ChunkQueue({
     pause: () => stream.pause?.(),
-    resume() {
-      if (!listening) stream.on('data', (chunk) => queue.push(chunk));
-      listening = true;
-      stream.resume?.();
-    },
-    // Destroying a request that a server is still to answer would take its socket along.
-    close: (reason) => (Object(stream).method ? stream.resume?.() : stream.destroy?.(reason)),
+    resume: () => stream.resume?.(),
+    close: (reason) => closeStream(stream, reason),
   });
-  const cut = (): void => queue.fail(stream.errored ?? prematureClose());
-  stream.on('error', (error) => queue.fail(error));
+  // We listen at once, since another listener can make the stream flow before our first read.
+  if (!Object(stream).readableFlowing) stream.pause?.();
+  const fail = (error?: unknown): void => {
+    if (!queue.open) return;
+    queue.fail(error ?? prematureClose());
+    onBroken?.(error);
+  };
+  stream.on('data', (chunk) => queue.push(chunk));
+  stream.on('error', fail);
   stream.on('end', () => queue.end());
-  stream.on('close', () => queue.open && cut());
-  if (stream.destroyed || stream.readableEnded) cut();
+  stream.on('close', () => fail());
+  if (stream.destroyed || stream.readableEnded) queue.fail(stream.errored ?? prematureClose());
   return queue;
 }

@@ -8,8 +8,6 @@ import { type Output, type Readable, type SizedSource, streamLike } from './stre
 
 /** Records a stream as it is sent. A later attempt gets the record, then the rest of the stream. */
 export class StreamUpload implements Upload {
-  /** Whether the caller's stream has failed, so that there is no whole body to send. */
-  #broken = false;
   readonly #original: object;
   readonly #preferNode: boolean;
   readonly #buffer: ReplayBuffer;
@@ -30,23 +28,18 @@ export class StreamUpload implements Upload {
   constructor(body: object, limit: number, preferNode = false) {
     this.#original = body;
     this.#preferNode = preferNode;
-    // `Response` refuses a stream that was partly read, as fetch itself would have.
-    const unread = isWebStream(body) ? (new Response(body).body ?? body) : body;
-    this.#buffer = new ReplayBuffer(sourceOf(unread), limit);
-    if (isNodeStream(body)) {
-      // A client hears at once of a stream that fails or is destroyed, and not at its next read.
-      const fail = (error?: unknown): void => {
-        if (body.readableEnded) return;
-        this.#broken = true;
-        this.#output?.fail(error);
-      };
-      body.on('error', fail);
-      body.on('close', () => fail());
-    }
+    // A client hears at once of a stream that fails or is destroyed, and not at its next read.
+    const source = sourceOf(body, (error) => {
+      this.#buffer.failed = true;
+      this.#output?.fail(error);
+    });
+    this.#buffer = new ReplayBuffer(source, limit);
+    if (isNodeStream(body)) body.on('data', () => (this.#whole ??= null));
   }
 
+  /** Whether the caller's stream has failed, so that there is no whole body to send. */
   get failed(): boolean {
-    return this.#broken || this.#buffer.failed;
+    return this.#buffer.failed;
   }
 
   next(): UploadCopy {
@@ -84,7 +77,7 @@ export class StreamUpload implements Upload {
       const isUnread = !stream.readableEnded && stream.readableObjectMode === false;
       if (isUnread) stream.read?.(0);
       const hasEnded = isUnread && stream._readableState?.ended;
-      this.#whole = hasEnded ? (stream.read?.() ?? new Uint8Array()) : null;
+      this.#whole = hasEnded ? (stream.read?.(stream.readableLength) ?? new Uint8Array()) : null;
     }
     return this.#whole ?? undefined;
   }

@@ -44,7 +44,8 @@ export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): (
   attachments.get(interceptors)?.();
   const detach = interceptLast(interceptors, (config) => {
     // axios has its own error for an interceptor that returned no config.
-    if (!config) return config;
+    // It rejects an aborted call before any adapter runs, so ours would stay on `error.config`.
+    if (!config || config.signal?.aborted) return config;
     const { adapter } = config;
     // A hit of axios-cache-interceptor sends nothing, so no guard may hold or count it.
     if (Object(adapter).name === 'cachedAdapter') return config;

@@ -1,10 +1,10 @@
 import type { Signal } from '../../core/signals.js';
 import { hasMethod } from '../../core/values.js';
-import { isNodeStream, isOneShot, isWebStream } from '../../http/bytes.js';
+import { isOneShot, isWebStream } from '../../http/bytes.js';
 import type { Changes, Description, Exchange, Transfer } from '../../http/exchange.js';
 import { type HeaderEdits, headerMap } from '../../http/headers.js';
-import { resetOnClose } from './http2.js';
-import { AxiosTransfer } from './transfer.js';
+import { makeResettable, needsReset } from './http2.js';
+import { axiosTransfer } from './transfer.js';
 import type { Transport } from './transport.js';
 import type { AxiosFailure, AxiosHeaders, AxiosResponse, Config } from './types.js';
 
@@ -40,27 +40,21 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     const config = this.#config;
     const { url, headers, body, signal } = changes;
     config.adapter = this.#adapter;
-    if (!(url || headers || signal) && body === undefined) {
-      return new AxiosTransfer(this.#transport.send(config), config);
+    if (!(url || headers || signal || needsReset(config)) && body === undefined) {
+      return axiosTransfer(this.#transport.send(config), config);
     }
 
     // Results point back at the caller's config, as they would have.
     const changed = this.#changed(changes);
-    const repoint = (holder: { config?: Config } | undefined): void => {
-      if (holder?.config === changed) holder.config = config;
+    const repoint = <T extends AxiosFailure | undefined>(result: T): T => {
+      for (const each of [result, result?.response])
+        if (each?.config === changed) each.config = config;
+      return result;
     };
-    const result = this.#transport.send(changed).then(
-      (response) => {
-        repoint(response);
-        return response;
-      },
-      (error: AxiosFailure | undefined) => {
-        repoint(error);
-        repoint(error?.response);
-        throw error;
-      },
-    );
-    return new AxiosTransfer(result, config, signal);
+    const result = this.#transport
+      .send(changed)
+      .then(repoint, (error) => Promise.reject(repoint(error)));
+    return axiosTransfer(result, config, signal);
   }
 
   #changed({ url, headers, body, signal }: Changes): Config {
@@ -68,21 +62,21 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     const config: Config = Object.assign(Object.create(null), this.#config);
     if (signal) config.signal = signal;
     if (url) Object.assign(config, { url, baseURL: undefined, params: undefined });
-    if (headers || body !== undefined) {
+    if (headers || (body !== undefined && !isOneShot(this.body))) {
       // The http adapter writes a Content-Length into these, which the next body may not fit.
       const Headers = config.headers.constructor as new (from: AxiosHeaders) => AxiosHeaders;
       config.headers = new Headers(config.headers);
     }
     if (body !== undefined) config.data = encode(body, config);
     if (headers) this.#edit(config, headers);
-    if (Number(config.httpVersion) === 2 && isNodeStream(config.data)) resetOnClose(config.data);
+    if (needsReset(config)) makeResettable(config);
     return config;
   }
 
   #edit(config: Config, edits: HeaderEdits): void {
     for (const [name, value] of edits) {
       if (value === null) config.headers.delete(name);
-      else config.headers.set(name, value, true);
+      else config.headers.set(titleCase(name), value, true);
     }
     // axios would make credentials from these settings, over the edit.
     if (edits.has('authorization')) config.auth = undefined;
@@ -108,6 +102,9 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     return error;
   }
 }
+
+/** As axios writes the headers that it adds. */
+const titleCase = (name: string): string => name.replace(/\b[a-z]/g, (it) => it.toUpperCase());
 
 /** The header that axios makes from `auth`, but only inside its adapter, too late for `key`. */
 function basic({ username, password }: NonNullable<Config['auth']>): string {

@@ -6,7 +6,6 @@ import { callback, check } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
 import { uuid } from '../../http/uuid.js';
 import { ATTEMPT, UndiciExchange } from './exchange.js';
-import { asHandler } from './legacy.js';
 import { Relay } from './relay.js';
 import type { UndiciResponse } from './reply.js';
 import type { Dispatch } from './types.js';
@@ -32,27 +31,22 @@ export function retryInterceptor(
       // undici has its own errors for arguments that are not objects.
       if (!isObject(options) || !isObject(handler) || options[ATTEMPT])
         return dispatch(options, handler);
-      const relay = new Relay(asHandler(handler));
+      const relay = new Relay(handler);
       const finish = (call: Promise<UndiciResponse>): unknown =>
         call.then(
           (response) => relay.deliver(response),
           (error) => relay.fail(error),
         );
-      try {
-        const exchange = new UndiciExchange(upstream, options, relay);
-        if (client.isPlain(options.retry, options.body)) {
-          const began = now();
-          const first = exchange.send({}, true);
-          const takeOver = (): unknown => finish(client.run(exchange, undefined, first, began));
-          first.result.then(takeOver, takeOver);
-        } else {
-          finish(client.run(exchange, options.retry));
-        }
-        return exchange.hasRoom;
-      } catch (error) {
-        relay.fail(error);
-        return false;
+      const exchange = new UndiciExchange(upstream, options, relay);
+      if (client.isPlain(options.retry, options.body)) {
+        const began = now();
+        const first = exchange.send({}, true);
+        const takeOver = (): unknown => finish(client.run(exchange, undefined, first, began));
+        first.result.then(takeOver, takeOver);
+      } else {
+        finish(client.run(exchange, options.retry));
       }
+      return exchange.hasRoom;
     };
   };
   return interceptor as unknown as Dispatcher.DispatcherComposeInterceptor;

@@ -14,7 +14,7 @@ export interface Socket {
 export interface Head {
   status: number;
   headers: HeaderRecord;
-  text: string | undefined;
+  text?: string | undefined;
   rawHeaders: unknown;
   socket?: Socket | undefined;
 }
@@ -28,7 +28,8 @@ export interface Controller {
   resume(): void;
 }
 
-interface ProgressHandler {
+/** The callbacks that both shapes of handler share. */
+export interface ProgressHandler {
   onResponseStarted?(): void;
   onBodySent?(...args: unknown[]): void;
   onRequestSent?(): void;
