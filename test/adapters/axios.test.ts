@@ -55,6 +55,19 @@ describe('attaching', () => {
     }
   });
 
+  it('leaves nothing on Object.prototype, and works where it may add nothing to it', async () => {
+    const before = Reflect.ownKeys(Object.prototype);
+    for (const isFrozen of [false, true]) {
+      vi.resetModules();
+      const copy = await import('../../src/axios.js');
+      if (isFrozen) vi.spyOn(Reflect, 'defineProperty').mockReturnValueOnce(false);
+      const api = axios.create({ proxy: false });
+      copy.attachRetry(api, { initialDelay: 0 });
+      expect(Reflect.ownKeys(Object.prototype)).toEqual(before);
+      expect((await api.get((await serve(503, 200)).url)).data).toBe('body of 200');
+    }
+  });
+
   it('does not reach a child of create()', async () => {
     const { api, hits } = await setUp([503]);
     await failureOf(api.create().get('/'));

@@ -1,10 +1,8 @@
-import { quietly } from '../../core/values.js';
 import { ANY_INPUT, sendAttempt } from '../../http/nesting.js';
 import { wasCut } from './http2.js';
+import { builtInAdapter, type Internals, internalsOf } from './internals.js';
 import { observedFetch } from './observer.js';
 import type { Adapter, AxiosResponse, Config, Instance } from './types.js';
-
-type ErrorClass = new (message: string, code: string, config: Config) => Error;
 
 /** The http adapter's words for a body that the server cut. */
 export const CUT_BODY = 'stream has been aborted';
@@ -16,10 +14,10 @@ const NO_TRANSFORMS: never[] = [];
  * whose errors would fail their `instanceof AxiosError`.
  */
 export class Transport {
-  /** A child with no defaults or interceptors: the only way from an instance to its adapters. */
+  /** A child with no defaults or interceptors, for the adapters that we cannot call ourselves. */
   readonly #child: Instance;
+  readonly #internals: Internals;
   #next: Config | undefined;
-  #AxiosError: ErrorClass | undefined;
 
   constructor(instance: Instance) {
     const Axios = instance.constructor as new (defaults: object) => Instance;
@@ -31,20 +29,28 @@ export class Transport {
     // Swapping the config in spares it a second merge, which would copy it deeply.
     child.interceptors.request.use((config) => this.#next ?? config, null, { synchronous: true });
     this.#child = child;
-    quietly(() => this.#findErrorClass());
-  }
-
-  /** Instances do not expose the class, but an adapter that does not exist raises one. */
-  async #findErrorClass(): Promise<void> {
-    const error = await this.#child.request({ url: '/', adapter: 'none' }).catch((error) => error);
-    if (error.isAxiosError) this.#AxiosError = error.constructor;
+    this.#internals = internalsOf(child);
   }
 
   /** Sends a config whose transforms have run, with the adapter that it names or holds. */
-  async send(config: Config): Promise<AxiosResponse> {
-    const { adapter } = config;
-    const send = typeof adapter === 'function' ? (adapter as Adapter) : this.#sendByName;
-    const response = await sendAttempt(ANY_INPUT, send, config);
+  send(config: Config): Promise<AxiosResponse> {
+    const { adapter, url } = config;
+    // axios has its own error for a missing URL.
+    const direct =
+      typeof adapter === 'function' ? adapter : url && builtInAdapter(this.#internals, adapter);
+    try {
+      const sending = Promise.resolve(
+        sendAttempt(ANY_INPUT, (direct || this.#sendByName) as Adapter, config),
+      );
+      return config.httpVersion
+        ? sending.then((response) => this.#whole(response, config))
+        : sending;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  #whole(response: AxiosResponse, config: Config): AxiosResponse {
     if (!response || !wasCut(response)) return response;
     const error = this.error(CUT_BODY, 'ERR_BAD_RESPONSE', config);
     throw Object.assign(error, { request: response.request, response });
@@ -81,8 +87,9 @@ export class Transport {
 
   /** An `AxiosError` of the user's own copy. */
   error(message: string, code: string, config: Config): Error {
-    return this.#AxiosError
-      ? new this.#AxiosError(message, code, config)
+    const { AxiosError } = this.#internals;
+    return AxiosError
+      ? new AxiosError(message, code, config)
       : Object.assign(new Error(message), { code, config, isAxiosError: true });
   }
 }
