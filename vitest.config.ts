@@ -19,7 +19,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'unit',
-          include: ['test/{examples,core,http,adapters,contract,types}/**/*.test.ts'],
+          include: ['test/{examples,core,http,guards,adapters,contract,types}/**/*.test.ts'],
         },
       },
       {

@@ -20,7 +20,10 @@ export type { BudgetOptions } from './guards/budget/bucket.js';
 export type { Cooldown, CooldownOptions } from './guards/cooldown/cooldown.js';
 export { createCooldown } from './guards/cooldown/cooldown.js';
 export { CooldownError } from './guards/cooldown/error.js';
-export type { CooldownStore } from './guards/store.js';
+export { LimiterError } from './guards/limiter/error.js';
+export type { Limiter, LimiterOptions, LimiterStats } from './guards/limiter/limiter.js';
+export { createLimiter } from './guards/limiter/limiter.js';
+export type { CooldownStore, Demand, LimiterStore } from './guards/store.js';
 export { parseRetryAfter } from './http/hints/retry-after.js';
 export type {
   HeaderReader,

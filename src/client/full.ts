@@ -27,7 +27,7 @@ import { clientPolicy, HTTP_RULES, type OptionRules, perRequestOnly, refused } f
 import type { Policy } from './types.js';
 
 /** The options that hold guards, in the order that the guards are asked. */
-const GUARDS = ['budget', 'cooldown'];
+const GUARDS = ['budget', 'cooldown', 'limiter'];
 
 const CLIENT_RULES: Rules = {
   ...HTTP_RULES,
@@ -51,6 +51,13 @@ const RULES: OptionRules = {
     body: callback,
     budget: ['only false in a request', (value) => value === false],
     perRequest: refused('give it to the client'),
+  },
+  check({ cooldown, limiter }) {
+    if (cooldown && limiter) {
+      throw new TypeError(
+        'undaunted: use limiter or cooldown, not both: a limiter does all that a cool-down does',
+      );
+    }
   },
   advise: renamed({
     ...COMMON_RENAMES,

@@ -2,6 +2,7 @@ import type { BodyFactory, BodyOptions } from '../bodies/types.js';
 import type { QueueOptions } from '../core/types.js';
 import type { BudgetOptions } from '../guards/budget/bucket.js';
 import type { Cooldown } from '../guards/cooldown/cooldown.js';
+import type { Limiter } from '../guards/limiter/limiter.js';
 import type { HttpPolicy, RequestView } from '../http/types.js';
 
 /** The options that hold for a whole client, and that a request may override. */
@@ -11,6 +12,11 @@ interface SharedOptions extends HttpPolicy, BodyOptions, QueueOptions {
    * @default none
    */
   cooldown?: Cooldown | false | undefined;
+  /**
+   * From `createLimiter()`: queues attempts to keep them under the server's limit.
+   * @default none
+   */
+  limiter?: Limiter | false | undefined;
 }
 
 /** The options of `attachRetry`, `wrapFetch` and `retryInterceptor`. */

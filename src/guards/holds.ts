@@ -75,6 +75,13 @@ export class Holds<S extends HeldState> {
     return this.#states.ensure(key, () => this.#create(key));
   }
 
+  /** The state of one key, if it has any, or of all keys. */
+  select(key: string | undefined): S[] {
+    // The look-up also sweeps away the keys that are no longer needed.
+    const state = this.get(key ?? '');
+    return key === undefined ? this.#states.all() : state ? [state] : [];
+  }
+
   /**
    * Takes up what a response says of the rate limit, and marks the attempt as paced if a hold now
    * times its retry. A probe's answer replaces the hold, unless it is throttled with no hint.
@@ -135,9 +142,9 @@ export class Holds<S extends HeldState> {
   }
 
   #lift(key: string | undefined): void {
-    for (const state of key === undefined ? this.#states.all() : [this.get(key)]) {
-      state?.hold.lift(!this.#store?.clear);
-      state?.update();
+    for (const state of this.select(key)) {
+      state.hold.lift(!this.#store?.clear);
+      state.update();
     }
   }
 
