@@ -4,6 +4,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { chart } from './chart.js';
 import { aws, plainBackoff, undaunted } from './clients.js';
+import { jobs } from './jobs.js';
 import { cell, judged, percent, row, seconds, table } from './report.js';
 import { state, work } from './scaling.js';
 import { simulate } from './simulate.js';
@@ -73,6 +74,7 @@ console.log(`Node ${process.versions.node}, ${cpus().length} × ${cpus()[0]?.mod
 console.log('Cells are calls that succeed, and requests sent per call.');
 console.log(`Ours are the worst of ${seeds} seeds; the peers' are of the first.`);
 await storms();
+await jobs({ seeds, chosen, draws: values.only === undefined });
 if (values.only === undefined) {
   await scaling();
   await draw();

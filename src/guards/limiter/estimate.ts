@@ -6,20 +6,20 @@ const BACK_OFF = 0.9;
 /** The first measurement takes in the burst that the server had saved up, so it counts for less. */
 const FIRST_BACK_OFF = 0.8;
 /** A 429 soon after the last shows that one to have cut too little, so this one cuts more. */
-const SOON = { successes: 15, backOff: 0.85 };
+const SOON = { successes: 10, backOff: 0.85 };
 /**
  * A search adds this share of its first rate for each burst's worth of successes. Faster overshoots
  * a window by more, and slower takes too long to find the rate behind a small token bucket.
  */
 const SEARCH_STEP = 0.5;
 /** The climb back to the measured limit takes at least this many successes, to keep 429s rare. */
-const SHORTEST_CLIMB = 25;
+const SHORTEST_CLIMB = 15;
 /**
  * At r attempts a second the climb takes 3.8 × r^1.3 successes: 14 s at 80 a second, which makes
  * a pause of one second cheap. A slower sender climbs sooner, so two at one server even out.
  */
 const CLIMB = { scale: 3.8, power: 1.3 };
-/** The climb is flat at first and then steep, so that a doubled limit is found in two more climbs. */
+/** The climb is flat at first and then steep, so a doubled limit is found in about two more climbs. */
 const STEEPNESS = 2.5;
 
 export interface Estimate {

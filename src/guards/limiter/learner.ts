@@ -71,17 +71,17 @@ export class Learner {
     this.#onEstimate = onEstimate;
   }
 
-  /** Milliseconds until the waiter may go, if no more than `room` attempts are to be in flight. */
+  /**
+   * Milliseconds until the waiter may go, if no more than `room` attempts are to be in flight.
+   * It is asked only while there is no hold.
+   */
   wait(waiter: Waiter, room: number): number {
     const { inFlight } = this;
     // In a pause, slow answers are what we are waiting for.
     const period = this.pause ? LONGEST_GAP_MS : SHORTEST_PERIOD_MS;
     const overdue = inFlight.expire(period);
     this.#window += overdue * OVERDUE_CREDIT;
-    // Silence is no 429. And a server that was serving us is taken at its word on when to return.
-    const isTrusted = this.pause?.isHinted && this.pause.isLimit && this.#passedSinceResume;
-    if ((overdue && this.pause?.probesOut) || (isTrusted && !this.pause?.probes))
-      this.#resume(now());
+    if (this.pause && this.#endsUnanswered(this.pause, overdue)) this.#resume(now());
 
     const { pause, estimate } = this;
     // A server that counts requests in flight counts the overdue ones too.
@@ -98,7 +98,7 @@ export class Learner {
   }
 
   /** Call it before the attempt is added to `inFlight`. */
-  take({ cost, since }: Waiter): Flight {
+  take({ cost, since, throttled }: Waiter): Flight {
     const { pause, estimate } = this;
     const sentAt = now();
     const round = this.#round;
@@ -109,7 +109,7 @@ export class Learner {
       return { sentAt, round, probeOf: pause, atLimit: false, strike: noop, giveBack };
     }
     const ms = cost / estimate.rate;
-    const atRate = this.#spacing.take(ms, since) && ms > 0;
+    const atRate = (this.#spacing.take(ms, since) || throttled > 1) && ms > 0;
     const atLimit = atRate || this.inFlight.total + 1 >= estimate.concurrency;
     const strike = this.#log.add(cost);
     this.#sentInRound++;
@@ -151,6 +151,13 @@ export class Learner {
     this.slowStart();
   }
 
+  #endsUnanswered({ isHinted, isLimit, probes, probesOut }: Pause, overdue: number): boolean {
+    // A probe that hangs was not throttled.
+    if (overdue && probesOut) return true;
+    // A server that was serving us is taken at its word, which saves a probe's round trip.
+    return isHinted && isLimit && !probes && this.#passedSinceResume;
+  }
+
   #grow({ atLimit }: Flight): void {
     this.#tolerance.passed();
     // As in TCP, a window that is mostly empty has not been put to the test.
@@ -173,7 +180,7 @@ export class Learner {
     if (pause) {
       pause.leastBusy = Math.min(pause.leastBusy, total);
       pause.throttled(flight.sentAt, hint, true);
-    } else if (!isLimit || !this.#tolerance.excuses(hint > 0)) {
+    } else if (!isLimit || !this.#tolerance.excuses()) {
       // With no rate yet, guess that half of this round got through, in a window of a second.
       const guess = (2 * SHORTEST_WINDOW_MS) / Math.max(this.#sentInRound, FIRST_WINDOW);
       this.pause = new Pause(flight.sentAt, cost / this.estimate.rate || guess, total, isLimit);
