@@ -31,7 +31,7 @@ it('the search finds an any', () => {
 
 it('no exported value has one', () => {
   // An error class inherits Node's statics; its instance is searched below.
-  expectTypeOf<Anys<Omit<typeof core, 'CooldownError'>>>().toEqualTypeOf<never>();
+  expectTypeOf<Anys<Omit<typeof core, 'CooldownError' | 'LimiterError'>>>().toEqualTypeOf<never>();
   expectTypeOf<Anys<typeof axios>>().toEqualTypeOf<never>();
   expectTypeOf<Anys<typeof fetch.wrapGlobalFetch>>().toEqualTypeOf<never>();
   // What these two give back is typed by the platform and by undici.

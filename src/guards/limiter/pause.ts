@@ -75,7 +75,11 @@ export class Pause {
     this.#throttledAt = now();
     // Hints are rounded up to whole seconds.
     this.#shutAt = Math.max(this.#shutAt, sentAt + Math.max(0, hint - 1000));
-    if (!isProbe) return;
+    if (!isProbe) {
+      // The hold times the first probe. Gaps are for when the hint proves wrong.
+      if (hint) this.#probeAt = now();
+      return;
+    }
     this.probes++;
     this.#gap = Math.min(this.#gap * 2, LONGEST_GAP_MS);
     this.#probeAt = Math.max(this.#probeAt, sentAt + this.#gap);

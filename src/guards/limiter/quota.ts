@@ -79,9 +79,9 @@ export class ReportedQuota {
     }
   }
 
-  /** A bucket that has some tokens, but too few, starts no hold. */
+  /** A hold lasts only until a bucket has one token, and starts only if it has none. */
   #awaitRefill({ remaining, limit = 0, reset = 0, refills }: Quota, need: number): void {
-    if (!refills || !remaining || remaining >= need || need > limit) return;
+    if (!refills || need <= 1 || remaining >= need || need > limit) return;
     const ms = (reset * (need - remaining)) / (limit - remaining);
     this.#refilledAt = now() + Math.min(ms, LONGEST_REFILL_MS);
   }
