@@ -1,8 +1,9 @@
 // Calls a real flaky server through axios and fetch, and prints what happens when.
 import axios from 'axios';
+import { createLimiter } from 'undaunted';
 import { attachRetry } from 'undaunted/axios';
 import { wrapFetch } from 'undaunted/fetch';
-import { startFlakyServer } from './flaky-server.js';
+import { startFlakyServer, startLimitedServer } from './flaky-server.js';
 
 let began;
 const log = (text) =>
@@ -65,3 +66,37 @@ for (const [title, call] of Object.entries(SCENES)) {
   );
 }
 server.close();
+
+const CALLS = 200;
+const LIMIT = 40;
+console.log(
+  `\nfetch makes ${CALLS} calls at once, at a limit of ${LIMIT} a second that it is not told`,
+);
+const limited = await startLimitedServer(LIMIT);
+const limiter = createLimiter();
+let succeeded = 0;
+let throttled = 0;
+const bulkFetch = wrapFetch({ limiter, onRetry: () => throttled++ });
+
+function showProgress() {
+  const { queued, rate } = limiter.stats();
+  const bar = '#'.repeat(Math.floor((20 * succeeded) / CALLS)).padEnd(20, '.');
+  const pace = rate < Infinity ? `${rate.toFixed(0)} a second` : 'no rate yet';
+  const line = `  [${bar}] ${succeeded} done, ${queued} queued, ${throttled} throttled, ${pace}`;
+  // A terminal redraws one line. A log gets one for each second.
+  process.stdout.write(process.stdout.isTTY ? `\r${line}\x1b[K` : `${line}\n`);
+}
+
+began = performance.now();
+const progress = setInterval(showProgress, process.stdout.isTTY ? 100 : 1000);
+await Promise.all(
+  Array.from({ length: CALLS }, async (_, id) => {
+    const { ok } = await bulkFetch(`${limited.url}/items/${id}`);
+    if (ok) succeeded++;
+  }),
+);
+clearInterval(progress);
+showProgress();
+if (process.stdout.isTTY) console.log();
+log(`${succeeded} of ${CALLS} calls succeeded`);
+limited.close();

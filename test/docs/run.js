@@ -48,6 +48,8 @@ function checkDemo() {
   const timeline = execFileSync(process.execPath, ['examples/demo.js'], { encoding: 'utf8' });
   const endings = [...timeline.matchAll(/the caller gets .*?(\d{3})/g)].map(([, code]) => code);
   assert.deepEqual(endings, ['200', '200', '404', '503', '200', '500'], timeline);
+  assert.match(timeline, /\[#{20}\] 200 done, 0 queued/);
+  assert.match(timeline, /200 of 200 calls succeeded/);
 }
 
 extractSamples();
