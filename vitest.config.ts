@@ -22,7 +22,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: [
-            'test/{core,http,adapters,contract,types}/**/*.test.ts',
+            'test/{core,http,guards,adapters,contract,types}/**/*.test.ts',
             'test/differential/**/*.test.ts',
           ],
         },

@@ -4,6 +4,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { chart } from './chart.js';
 import { aws, plainBackoff, undaunted } from './clients.js';
+import { jobs } from './jobs.js';
 import { outages } from './outages.js';
 import { cell, judged, percent, row, seconds, table } from './report.js';
 import { state, work } from './scaling.js';
@@ -75,6 +76,7 @@ console.log('Cells are calls that succeed, and requests sent per call.');
 console.log(`Ours are the worst of ${seeds} seeds; the peers' are of the first.`);
 await storms();
 await outages({ seeds, chosen });
+await jobs({ seeds, chosen, draws: values.only === undefined });
 if (values.only === undefined) {
   await scaling();
   await draw();

@@ -37,7 +37,7 @@ import {
 import type { Policy } from './types.js';
 
 /** The options that hold guards, in the order that the guards are asked. */
-const GUARDS = ['failover', 'breaker', 'budget', 'cooldown'];
+const GUARDS = ['failover', 'breaker', 'budget', 'cooldown', 'limiter'];
 
 /** The options that take the result of a `create` function. */
 const PLUGINS = [...GUARDS, 'hedge'];
@@ -67,6 +67,13 @@ const RULES: OptionRules = {
     body: callback,
     budget: ['only false in a request', (value) => value === false],
     perRequest: refused('give it to the client'),
+  },
+  check({ cooldown, limiter }) {
+    if (cooldown && limiter) {
+      throw new TypeError(
+        'undaunted: use limiter or cooldown, not both: a limiter does all that a cool-down does',
+      );
+    }
   },
   advise: renamed({
     ...COMMON_RENAMES,

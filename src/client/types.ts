@@ -4,6 +4,7 @@ import type { Breaker } from '../guards/breaker/breaker.js';
 import type { BudgetOptions } from '../guards/budget/bucket.js';
 import type { Cooldown } from '../guards/cooldown/cooldown.js';
 import type { Failover } from '../guards/failover/failover.js';
+import type { Limiter } from '../guards/limiter/limiter.js';
 import type { Hedge } from '../hedge/hedge.js';
 import type { HttpPolicy, RequestView } from '../http/types.js';
 
@@ -29,6 +30,11 @@ interface SharedOptions extends HttpPolicy, BodyOptions, QueueOptions {
    * @default none
    */
   cooldown?: Cooldown | false | undefined;
+  /**
+   * From `createLimiter()`: queues attempts to keep them under the server's limit.
+   * @default none
+   */
+  limiter?: Limiter | false | undefined;
 }
 
 /** The options of `attachRetry`, `wrapFetch` and `retryInterceptor`. */

@@ -56,7 +56,7 @@ export const isThrottled = ({ reply, hint }: Partial<HttpAttempt>): boolean =>
   reply?.status === 429 || reply?.status === 503 || (reply?.status === 403 && Boolean(hint));
 
 /** The key of the origin that answered, which after a redirect is not the one that was asked. */
-function keyOfReply({ key, request, reply }: HttpAttempt, { keyOf }: HttpCall): string {
+export function keyOfReply({ key, request, reply }: HttpAttempt, { keyOf }: HttpCall): string {
   const origin = reply?.url && originOf(reply.url);
   if (!origin || origin === request.origin) return key;
   try {
@@ -89,6 +89,13 @@ export class Holds<S extends HeldState> {
 
   ensure(key: string): S {
     return this.#states.ensure(key, () => this.#create(key));
+  }
+
+  /** The state of one key, if it has any, or of all keys. */
+  select(key: string | undefined): S[] {
+    // The look-up also sweeps away the keys that are no longer needed.
+    const state = this.get(key ?? '');
+    return key === undefined ? this.#states.all() : state ? [state] : [];
   }
 
   /**
@@ -152,9 +159,9 @@ export class Holds<S extends HeldState> {
   }
 
   #lift(key: string | undefined): void {
-    for (const state of key === undefined ? this.#states.all() : [this.get(key)]) {
-      state?.hold.lift(!this.#store?.clear);
-      state?.update();
+    for (const state of this.select(key)) {
+      state.hold.lift(!this.#store?.clear);
+      state.update();
     }
   }
 

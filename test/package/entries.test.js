@@ -11,11 +11,13 @@ const EXPORTS = {
   undaunted: [
     'BreakerError',
     'CooldownError',
+    'LimiterError',
     'backoff',
     'createBreaker',
     'createCooldown',
     'createFailover',
     'createHedge',
+    'createLimiter',
     'logRetries',
     'parseRetryAfter',
     'retry',

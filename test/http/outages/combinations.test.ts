@@ -3,7 +3,13 @@ import { getEventListeners } from 'node:events';
 import { expect, it, vi } from 'vitest';
 import type { Guard } from '../../../src/core/guard.js';
 import { Budget } from '../../../src/guards/budget/budget.js';
-import { createBreaker, createCooldown, createFailover, createHedge } from '../../../src/index.js';
+import {
+  createBreaker,
+  createCooldown,
+  createFailover,
+  createHedge,
+  createLimiter,
+} from '../../../src/index.js';
 import {
   type Answer,
   HANG,
@@ -31,6 +37,12 @@ const upTo = (ms: number) => Math.ceil(Math.random() * ms);
 const GUARDS = {
   budget: () => pick(false, { burst: 1, perSecond: 0, ratio: 0 }, { burst: 2, perSecond: 5 }),
   cooldown: () => createCooldown({ maxHold: pick(500, 600_000) }),
+  limiter: () =>
+    createLimiter({
+      ...pick({}, { limit: 20 }, { concurrency: 2 }, { limit: 5, concurrency: 1 }),
+      maxQueue: pick(3, 100),
+      maxHold: pick(500, 600_000),
+    }),
   breaker: () => createBreaker({ threshold: pick(0.3, 0.9), minimum: pick(1, 4), maxOpen: 400 }),
   failover: () =>
     createFailover(['a', 'b', 'c'].map((x) => ({ url: `http://${x}.test`, headers: { own: x } }))),
@@ -38,7 +50,7 @@ const GUARDS = {
 };
 
 /** The options that cannot be given together. Of each pair, the first gives way. */
-const RIVALS: [string, string][] = [];
+const RIVALS: [string, string][] = [['cooldown', 'limiter']];
 
 /** A callback that may be slow, or throw. It uses no timer, so that any that is left is ours. */
 const hook = (result: () => unknown) => async () => {
@@ -183,10 +195,13 @@ it('keeps every promise under any combination of guards', { timeout: 600_000 }, 
       'releases each permit once',
       permits.every(({ releases }) => releases === 1),
     );
+    const { queued, inFlight } = options.limiter?.stats() ?? {};
+    promise('leaves nothing in the limiter', !queued && !inFlight);
     promise('leaves no timer', !vi.getTimerCount());
     expect(broken, `seed ${seed}, with ${Object.keys(options)}`).toEqual([]);
   }
   // The runs must reach the guards, or they would prove nothing.
-  const stops = ['breaker', 'budget', 'cooldown', 'aborted', 'total-timeout', 'callback-error'];
+  const guards = ['breaker', 'budget', 'cooldown', 'limiter'];
+  const stops = [...guards, 'aborted', 'total-timeout', 'callback-error'];
   expect([...reasons]).toEqual(expect.arrayContaining(stops));
 });

@@ -1,0 +1,44 @@
+/** A real limit is found in a few big steps, so each slowdown counts for at most this much... */
+const BIGGEST_STEP = 1.35;
+/** ...and a fall of this much, which takes seven of them, is a slide with no limit behind it. */
+const LONGEST_SLIDE = 8;
+/** How many 429s each success then excuses, and how many may come in a row. */
+const EXCUSED = { perSuccess: 0.4, burst: 6 };
+/** How many successes that lasts for, in case there was a limit after all. */
+const TOLERANT_FOR = 400;
+
+/**
+ * Some servers throttle a share of requests at any rate, and slowing down for each would bring a
+ * job to a halt. Once slowing down has plainly not helped, 429s are put down to chance for a while.
+ * Never before: a sender that ignores some leaves no room for a second sender to start in.
+ */
+export class Tolerance {
+  #lastRate = 0;
+  /** How many times slower we have got, step by step. */
+  #slide = 1;
+  #tokens = 0;
+  #successesLeft = 0;
+
+  passed(): void {
+    const isTolerant = this.#successesLeft-- > 0;
+    this.#tokens = isTolerant ? Math.min(this.#tokens + EXCUSED.perSuccess, EXCUSED.burst) : 0;
+  }
+
+  /** Whether to ignore a 429. */
+  excuses(): boolean {
+    if (this.#tokens < 1) return false;
+    this.#tokens--;
+    return true;
+  }
+
+  /** Counts a slowdown from `rate`. Returns `false` if slowing down has not been helping. */
+  slowDown(rate: number): boolean {
+    const step = rate < Infinity ? Math.min(this.#lastRate / rate, BIGGEST_STEP) : 0;
+    this.#slide = Math.max(1, this.#slide * step);
+    this.#lastRate = rate;
+    if (this.#slide < LONGEST_SLIDE) return true;
+    this.#successesLeft = TOLERANT_FOR;
+    this.#tokens = EXCUSED.burst;
+    return false;
+  }
+}
