@@ -5,12 +5,17 @@ import net from 'node:net';
 import { tmpdir } from 'node:os';
 import { clock, HOST } from './shared.js';
 
-export async function startRedis() {
+async function freePort() {
   const probe = net.createServer().listen(0, HOST);
   await once(probe, 'listening');
   const { port } = probe.address();
   await once(probe.close(), 'close');
+  return port;
+}
 
+/** Starts an empty Redis. Give the `port` of one that was killed to take its place. */
+export async function startRedis(port) {
+  port ??= await freePort();
   const flags = ['--bind', HOST, '--port', `${port}`, '--save', '', '--dir', tmpdir()];
   const child = spawn('redis-server', flags);
   process.on('exit', () => child.kill());
@@ -23,17 +28,20 @@ export async function startRedis() {
       if (log.includes('Ready to accept')) resolve();
     });
   });
-  return { port, version: /version=([\d.]+)/.exec(log)?.[1], stop: () => child.kill() };
+  const kill = () => child.kill('SIGKILL') && once(child, 'exit');
+  return { port, version: /version=([\d.]+)/.exec(log)?.[1], kill };
 }
 
-/** Serves `limit` requests per window, which opens with its first request, and logs its 429s. */
+/** Serves `limit` requests per window, which opens with its first request, and logs them all. */
 export async function startOrigin({ limit, windowMs, workMs }) {
+  const arrivals = [];
   const holds = [];
   let windowEnd = 0;
   let served = 0;
   const server = http.createServer((req, res) => {
     if (req.url === '/warm-up') return res.end();
     const time = clock();
+    arrivals.push(time);
     if (time >= windowEnd) [windowEnd, served] = [time + windowMs, 0];
     if (served++ < limit) return setTimeout(() => res.end('ok'), workMs);
     const ms = Math.ceil(windowEnd - time);
@@ -41,5 +49,6 @@ export async function startOrigin({ limit, windowMs, workMs }) {
     res.writeHead(429, { 'retry-after-ms': ms }).end();
   });
   await once(server.listen(0, HOST), 'listening');
-  return { holds, url: `http://${HOST}:${server.address().port}`, stop: () => server.close() };
+  const url = `http://${HOST}:${server.address().port}`;
+  return { arrivals, holds, url, stop: () => server.close() };
 }

@@ -1,53 +1,23 @@
-// One process of the fleet: makes calls at a steady rate, and notes when each request starts.
-import { once } from 'node:events';
-import { monitorEventLoopDelay } from 'node:perf_hooks';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { Agent, request } from 'undici';
-import { createCooldown } from '../../dist/esm/index.js';
-import { redisCooldownStore } from '../../dist/esm/redis.js';
-import { retryInterceptor } from '../../dist/esm/undici.js';
-import { clock, HOST } from './shared.js';
+// What every process of a fleet does before its calls.
+import { request } from 'undici';
+import { HOST } from './shared.js';
 
-const { mode, library, redisPort, url, calls, gapMs } = JSON.parse(process.argv[2]);
+export const settings = JSON.parse(process.argv[2]);
 process.on('disconnect', () => process.exit());
 
-async function connect() {
-  const address = { host: HOST, port: redisPort };
-  if (library === 'ioredis') return new (await import('ioredis')).Redis(address);
-  return (await import('redis')).createClient({ socket: address }).connect();
+export async function connect() {
+  const address = { host: HOST, port: settings.redisPort };
+  // The store reports its own failures. These are the client's, when Redis is killed.
+  const ignore = () => {};
+  if (settings.library === 'ioredis') {
+    return new (await import('ioredis')).Redis(address).on('error', ignore);
+  }
+  return (await import('redis')).createClient({ socket: address }).on('error', ignore).connect();
 }
 
-const result = { starts: [], completed: 0, storeErrors: 0 };
-const store = mode === 'redis' ? redisCooldownStore(await connect()) : undefined;
-const onError = () => result.storeErrors++;
-const cooldown = mode === 'none' ? undefined : createCooldown({ store, onError });
-const noteStart = (dispatch) => (options, handler) => {
-  result.starts.push(clock());
-  return dispatch(options, handler);
-};
-const agent = new Agent();
-const dispatcher = agent.compose(noteStart, retryInterceptor({ cooldown }));
-
-async function call() {
-  const { statusCode, body } = await request(url, { dispatcher });
-  await body.dump();
-  if (statusCode === 200) result.completed++;
+/** Has the HTTP client compiled and connected, so that its first requests are not late. */
+export async function warmUp(dispatcher) {
+  for (let i = 0; i < 20; i++) {
+    await (await request(`${settings.url}/warm-up`, { dispatcher })).body.dump();
+  }
 }
-
-const warmUp = async () => (await request(`${url}/warm-up`, { dispatcher: agent })).body.dump();
-for (let i = 0; i < 20; i++) await warmUp();
-process.send('ready');
-const [{ startAt }] = await once(process, 'message');
-
-// A worker that the machine does not run cannot hear of a hold, whatever the store does.
-const loopDelay = monitorEventLoopDelay();
-loopDelay.enable();
-const running = [];
-for (let i = 0; i < calls; i++) {
-  await sleep(Math.max(0, startAt + i * gapMs - clock()));
-  // A call that is refused or fails just does not count as completed.
-  running.push(call().catch(() => {}));
-}
-await Promise.all(running);
-await store?.close();
-process.send({ ...result, stall: loopDelay.max / 1e6 });
