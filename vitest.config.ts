@@ -7,6 +7,14 @@ const alias = [
   ...(TEST_UNDICI ? [{ find: /^undici$/, replacement: TEST_UNDICI }] : []),
 ];
 
+/** These patch globals for good (msw, OpenTelemetry), reload modules, or watch every timer. */
+const CHANGE_THE_PROCESS = [
+  'test/adapters/axios.test.ts',
+  'test/contract/{otel,verdicts,waits}.test.ts',
+  'test/core/{diagnostics,info,unref}.test.ts',
+  'test/http/overload/cooldown.test.ts',
+];
+
 export default defineConfig({
   resolve: { alias },
   test: {
@@ -21,12 +29,13 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'unit',
-          include: [
-            'test/{core,http,guards,adapters,contract,types}/**/*.test.ts',
-            'test/differential/**/*.test.ts',
-          ],
+          include: ['test/{core,http,guards,adapters,contract,differential,types}/**/*.test.ts'],
+          exclude: CHANGE_THE_PROCESS,
+          // Loading the clients and warming them up for each file would take most of the time.
+          isolate: false,
         },
       },
+      { extends: true, test: { name: 'unit-isolated', include: CHANGE_THE_PROCESS } },
       {
         extends: true,
         test: {

@@ -8,24 +8,31 @@ const peer = (name) => `export { default } from '${name}';`;
 
 const BUNDLES = [
   ['retry', ours('retry', 'index'), 3800],
-  ['p-retry', peer('p-retry')],
   ['wrapFetch from undaunted/lite', ours('wrapFetch', 'lite'), 8000],
   ['wrapFetch', ours('wrapFetch', 'fetch'), 17_000],
-  ['wrapFetch and createCooldown', ours('wrapFetch', 'fetch') + ours('createCooldown', 'index')],
+  ...['createLimiter', 'createCooldown', 'createBreaker', 'createFailover', 'createHedge'].map(
+    (name) => [`wrapFetch and ${name}`, ours('wrapFetch', 'fetch') + ours(name, 'index')],
+  ),
   ['attachRetry', ours('attachRetry', 'axios')],
-  ['fetch-retry', peer('fetch-retry')],
-  ['ky', peer('ky')],
+  ...['p-retry', 'fetch-retry', 'axios-retry', 'ky', 'bottleneck'].map((name) => [
+    name,
+    peer(name),
+  ]),
+  ['cockatiel', "export * from 'cockatiel';"],
 ];
+
+/** The folders that belong in a bundle only if it imports them. */
+const OPT_IN = ['limiter', 'cooldown', 'breaker', 'failover', 'hedge'];
 
 /** The first pattern that fits a file names its part. */
 const PARTS = [
   ['Option checks and their messages', /(validate|options)\.js/],
   ['Diagnostics and retryInfo', /core\/(diagnostics|info|builtin|shared)/],
   ['The loop, schedule, timeouts and aborts', /core\//],
-  ['Uploads, bufferResponse and resume', /body\/|reading-call|request-upload/],
-  ['The budget', /overload\//],
+  ['Uploads, bufferResponse and resume', /bodies\/|request-upload|h2-reset/],
+  ['The budget', /guards\//],
   ['Server hints', /hints\//],
-  ['Verdicts, write safety and hooks', /http\//],
+  ['Verdicts, write safety and hooks', /http\/|client\//],
   ['The adapter', /adapters\//],
 ];
 
@@ -51,13 +58,13 @@ for (const [name, contents, target] of BUNDLES) {
   const bytes = gzipSync(outputFiles[0].contents, { level: 9 }).length;
   const files = Object.entries(Object.values(metafile.outputs)[0].inputs);
   if (target) shares[name] = sharesOf(files);
-  const hasCooldown = files.some(
-    ([path, { bytesInOutput }]) => bytesInOutput && /overload\/(cooldown|gate|holds)/.test(path),
+  const included = OPT_IN.filter((folder) =>
+    files.some(([path, { bytesInOutput }]) => bytesInOutput && path.includes(`/${folder}/`)),
   );
   const goal = target && `${target / 1000} kB: ${verdict(bytes <= target)}`;
-  rows.push([name, (bytes / 1000).toFixed(2), goal, hasCooldown ? 'yes' : 'no']);
+  rows.push([name, (bytes / 1000).toFixed(2), goal, included.join(', ')]);
 }
-printTable('Minified and gzipped', [['', 'kB', 'target', 'holds the cool-down'], ...rows]);
+printTable('Minified and gzipped', [['', 'kB', 'target', 'opt-in parts'], ...rows]);
 
 const percent = (share) => (share ? `${Math.round(share * 100)}%` : '');
 printTable('Shares of the minified code', [

@@ -21,6 +21,7 @@ import {
   useVirtualTime,
   waves,
 } from '../http/overload/rig.js';
+import { timerCount } from '../support/virtual-time.js';
 
 useVirtualTime();
 
@@ -180,7 +181,7 @@ describe('the queue', () => {
     await advance(100);
     controller.abort();
     expect((await queued).error.name).toBe('AbortError');
-    expect([limiter.stats().queued, vi.getTimerCount()]).toEqual([0, 0]);
+    expect([limiter.stats().queued, timerCount()]).toEqual([0, 0]);
   });
 
   const fail = () => {
@@ -285,8 +286,8 @@ describe('holds', () => {
     const origin = ({ call, attempt }: Sent) => (call === 3 && attempt === 1 ? hinted(1) : 200);
     await finish(rig(origin, { limiter: createLimiter(), key: () => 'secret' }).crowd(4));
     expect(messages).toEqual([
-      { guard: 'limiter', state: 'held', origin: KEY, delay: 1000 },
-      { guard: 'limiter', state: 'learned', origin: KEY, rate: expect.closeTo(2.4) },
+      { guard: 'limiter', state: 'held', url: KEY, retryAfter: 1000 },
+      { guard: 'limiter', state: 'learned', url: KEY, rate: expect.closeTo(2.4) },
     ]);
   });
 });

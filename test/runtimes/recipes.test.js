@@ -3,7 +3,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { readFileSync } from 'node:fs';
 import axios from 'axios';
 import { buildSync } from 'esbuild';
-import { CooldownError } from 'undaunted';
+import { LimiterError } from 'undaunted';
 import { attachRetry } from 'undaunted/axios';
 import { wrapFetch } from 'undaunted/fetch';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -203,7 +203,7 @@ describe('Octokit', () => {
     expect((await caught(octokit.request('GET /search/code'))).status).toBe(403);
     expect(await caught(octokit.request('GET /search/issues'))).toMatchObject({
       name: 'HttpError',
-      cause: expect.any(CooldownError),
+      cause: expect.any(LimiterError),
     });
     expect((await octokit.request('GET /user')).status).toBe(200);
     expect(hits).toHaveLength(2);
@@ -247,7 +247,7 @@ describe('LLM APIs, with openai', () => {
     const { ask, hits } = await setUp(limited('rate_limit', 300_000));
     expect((await caught(ask())).status).toBe(429);
     const { message, cause } = await caught(ask());
-    expect([message, cause]).toEqual(['Connection error.', expect.any(CooldownError)]);
+    expect([message, cause]).toEqual(['Connection error.', expect.any(LimiterError)]);
     expect(hits).toHaveLength(1);
   });
 
@@ -289,7 +289,7 @@ describe('Gemini, with @google/genai', () => {
   test("a wait that is too long gives the SDK's error, and holds later calls", async () => {
     const { ask, hits } = await setUp(limited('300s'));
     expect((await caught(ask())).status).toBe(429);
-    expect(await caught(ask())).toBeInstanceOf(CooldownError);
+    expect(await caught(ask())).toBeInstanceOf(LimiterError);
     expect(hits).toHaveLength(1);
   });
 });

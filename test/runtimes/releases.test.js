@@ -18,7 +18,7 @@ for (const [major, axios, undici] of [
       TEST_AXIOS: installed(`${axios}/index.js`),
       TEST_UNDICI: installed(`${undici}/index.js`),
     };
-    const args = [vitest, 'run', '--project', 'unit', 'test/contract/', 'test/adapters/'];
+    const args = [vitest, 'run', '--project', 'unit*', 'test/contract/', 'test/adapters/'];
     const report = await output(node(major), args, { env: { ...env, ...paths }, signal });
     expect(report).toMatch(/Tests +\d+ passed/);
   }, 900_000);

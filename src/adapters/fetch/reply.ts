@@ -23,7 +23,9 @@ export function fetchReply(response: Response, signal: AbortSignal | undefined):
     },
     cancel: () =>
       void quietly(() =>
-        isStreaming ? response.body?.cancel() : destroyPipes(response.body as never),
+        isStreaming
+          ? response.body?.cancel()
+          : response.body && destroyPipes(response.body as never),
       ),
   };
 }

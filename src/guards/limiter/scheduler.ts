@@ -116,7 +116,9 @@ export class Scheduler implements HeldState {
   /** Returns the milliseconds until there is more to do. */
   #whileHeld(): number {
     const { hold, learner } = this;
-    if (this.#wasHeldUntil <= now()) this.#publish('held', { delay: Math.ceil(hold.remaining) });
+    if (this.#wasHeldUntil <= now()) {
+      this.#publish('held', { retryAfter: Math.ceil(hold.remaining) });
+    }
     this.#wasHeldUntil = hold.until;
     // Neither explains a hold that another worker met, after which all return at once.
     if (!learner.pause && !this.#quota.isEmpty) learner.slowStart();
@@ -208,6 +210,11 @@ export class Scheduler implements HeldState {
 
   #publish(state: string, details: object): void {
     const { origin } = this;
-    publish('state', () => ({ guard: 'limiter', state, ...(origin && { origin }), ...details }));
+    publish('state', () => ({
+      guard: 'limiter',
+      state,
+      ...(origin && { url: origin }),
+      ...details,
+    }));
   }
 }

@@ -1,5 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
 import { BreakerError, createBreaker, createCooldown, retry } from '../../../src/index.js';
+import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
   advance,
@@ -125,7 +126,7 @@ describe('while open', () => {
     const { error, reason, took } = await call();
     expect(error).toBeInstanceOf(BreakerError);
     expect(error).toMatchObject({ code: 'ERR_RETRY_BREAKER', retryAfter: 250 });
-    expect([reason, took, sent.length, vi.getTimerCount()]).toEqual(['breaker', 0, 0, 0]);
+    expect([reason, took, sent.length, timerCount()]).toEqual(['breaker', 0, 0, 0]);
   });
 
   it('hands a call that was under way its last real outcome, with no wait', async () => {

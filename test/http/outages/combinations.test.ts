@@ -10,6 +10,7 @@ import {
   createHedge,
   createLimiter,
 } from '../../../src/index.js';
+import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
   HANG,
@@ -197,7 +198,7 @@ it('keeps every promise under any combination of guards', { timeout: 600_000 }, 
     );
     const { queued, inFlight } = options.limiter?.stats() ?? {};
     promise('leaves nothing in the limiter', !queued && !inFlight);
-    promise('leaves no timer', !vi.getTimerCount());
+    promise('leaves no timer', !timerCount());
     expect(broken, `seed ${seed}, with ${Object.keys(options)}`).toEqual([]);
   }
   // The runs must reach the guards, or they would prove nothing.

@@ -1,5 +1,6 @@
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { BreakerError, createBreaker, createCooldown, createFailover } from '../../../src/index.js';
+import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
   advance,
@@ -58,7 +59,7 @@ describe('health', () => {
   it('stops calls from paying for a dead primary, with no pings, and returns to it', async () => {
     const { answers, crowd, every } = mirrored({ a: HANG }, { attemptTimeout: 100 });
     await crowd(20);
-    expect(vi.getTimerCount()).toBe(0);
+    expect(timerCount()).toBe(0);
     const outage = await every(500, 40);
     expect(countOf(outage, ({ status }) => status === 200)).toBe(40);
     expect(countOf(outage, ({ hosts }) => hosts !== 'b')).toBeLessThanOrEqual(6);
@@ -142,7 +143,7 @@ describe('a hint', () => {
     await advance(5);
     controller.abort();
     expect(await settled(waiting)).toMatchObject({ hosts: '', took: 5 });
-    expect(vi.getTimerCount()).toBe(0);
+    expect(timerCount()).toBe(0);
   });
 
   it('ends the call if all are too long, and a new call gets a real answer', async () => {

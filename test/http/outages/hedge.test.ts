@@ -1,6 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
 import { createCooldown, createFailover, createHedge } from '../../../src/index.js';
+import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
   advance,
@@ -33,7 +34,7 @@ function streamed(status: number, takes: number) {
 describe('the race', () => {
   it('does not begin for a fast answer', async () => {
     expect(await hedged([200]).call()).toMatchObject({ hosts: 'a', info: undefined });
-    expect(vi.getTimerCount()).toBe(0);
+    expect(timerCount()).toBe(0);
   });
 
   it.each([
@@ -91,7 +92,7 @@ describe('the race', () => {
     const loser = { ...streamed(200, 500), deaf: true };
     const { took } = await hedged([loser, 200], { attemptTimeout: 9000 }).call();
     // The one timer is the origin's own.
-    expect([took, vi.getTimerCount()]).toEqual([60, 1]);
+    expect([took, timerCount()]).toEqual([60, 1]);
     await advance(500);
     expect(loser.cancel).toHaveBeenCalledOnce();
   });
@@ -107,14 +108,14 @@ describe('the race', () => {
     const { sent, took } = await call({ signal: controller.signal });
     expect([took, sent.map(({ isOut }) => isOut)]).toEqual([80, [false, false]]);
     expect(onGiveUp.mock.calls).toEqual([[expect.objectContaining({ reason })]]);
-    expect([vi.getTimerCount(), getEventListeners(controller.signal, 'abort')]).toEqual([0, []]);
+    expect([timerCount(), getEventListeners(controller.signal, 'abort')]).toEqual([0, []]);
   });
 
   it('ends for both when a callback throws', async () => {
     const answer = streamed(200, 10);
     const shouldRetry = () => Promise.reject(new Error('oops'));
     const { reason, sent } = await hedged([HANG, answer], { shouldRetry }).call();
-    expect([reason, sent[0].isOut, vi.getTimerCount()]).toEqual(['callback-error', false, 0]);
+    expect([reason, sent[0].isOut, timerCount()]).toEqual(['callback-error', false, 0]);
     expect(answer.cancel).toHaveBeenCalledOnce();
   });
 });
@@ -177,7 +178,7 @@ describe('with guards', () => {
     const { start, call } = hedged([hinted(30), slow(100)], { cooldown: createCooldown() });
     start({ retry: false });
     expect(await call()).toMatchObject({ status: 200, hosts: 'a', took: 100 });
-    expect(vi.getTimerCount()).toBe(0);
+    expect(timerCount()).toBe(0);
   });
 });
 

@@ -1,10 +1,12 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { onTestFinished, vi } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { wrapFetch } from '../../../src/fetch.js';
 import { type HttpRetryOptions, type RetryOverride, retryInfo } from '../../../src/index.js';
+import { settled } from '../../support/virtual-time.js';
 import { ROUND_TRIP } from '../overload/rig.js';
 
-export { hinted, useVirtualTime } from '../overload/rig.js';
+export { settled, useVirtualTime } from '../../support/virtual-time.js';
+export { hinted } from '../overload/rig.js';
 
 export interface Sent {
   call: number;
@@ -42,23 +44,6 @@ export const reset = () => ({ error: Object.assign(new Error('reset'), { code: '
 export function inTurn(...answers: Answer[]) {
   let at = 0;
   return () => answers[Math.min(at++, answers.length - 1)];
-}
-
-const turn = () => new Promise((resolve) => setImmediate(resolve));
-
-/** Runs the clock until the promise has settled, and leaves later timers alone. */
-export async function settled<T>(promise: Promise<T>): Promise<T> {
-  let done = false;
-  const mark = () => {
-    done = true;
-  };
-  promise.then(mark, mark);
-  // The async runners of the fake timers cost a real millisecond for each timer.
-  for (await turn(); !done; await turn()) {
-    if (!vi.getTimerCount()) throw new Error('a call is waiting, and no timer will wake it');
-    vi.advanceTimersToNextTimer();
-  }
-  return promise;
 }
 
 export const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));

@@ -1,6 +1,7 @@
 import { getEventListeners, setMaxListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
 import { createCooldown } from '../../../src/index.js';
+import { fakeOnly, timerCount } from '../../support/virtual-time.js';
 import {
   advance,
   dead,
@@ -91,7 +92,7 @@ describe('tokens', () => {
   });
 
   it('still come when only the timers are faked', async () => {
-    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    fakeOnly('setTimeout', 'clearTimeout');
     const { crowd, retries } = rig(swallowsRetries, { budget: { burst: 1, perSecond: 0.01 } });
     crowd(4);
     await advance(301_000);
@@ -238,7 +239,7 @@ describe('a parked retry', () => {
     controller.abort();
     expect(distinct(await Promise.all(calls), 'error')).toEqual([controller.signal.reason]);
     expect(getEventListeners(controller.signal, 'abort')).toHaveLength(0);
-    expect(vi.getTimerCount()).toBe(0);
+    expect(timerCount()).toBe(0);
   });
 
   it('hands back its last response at the total timeout, and leaves no timer', async () => {
@@ -247,7 +248,7 @@ describe('a parked retry', () => {
     const parked = call({ retry: { totalTimeout: 900 } });
     await advance(900);
     expect(await parked).toMatchObject({ status: 503, reason: 'total-timeout', took: 900 });
-    expect(vi.getTimerCount()).toBe(0);
+    expect(timerCount()).toBe(0);
   });
 });
 

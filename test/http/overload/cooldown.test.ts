@@ -1,5 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
 import { CooldownError, createCooldown, type HttpRetryOptions } from '../../../src/index.js';
+import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
   advance,
@@ -78,7 +79,7 @@ describe('a hold', () => {
 
   it('needs no timer while no call waits', async () => {
     await startedBy(hinted(30));
-    expect(vi.getTimerCount()).toBe(0);
+    expect(timerCount()).toBe(0);
   });
 
   it('is forgotten soon after it ends', async () => {
@@ -216,7 +217,7 @@ describe('a held call', () => {
     await advance(100);
     controller.abort();
     expect(distinct(await Promise.all(calls), 'error')).toEqual([controller.signal.reason]);
-    expect([sent.length, vi.getTimerCount()]).toEqual([0, 0]);
+    expect([sent.length, timerCount()]).toEqual([0, 0]);
   });
 });
 

@@ -1,6 +1,8 @@
-import { afterEach, beforeEach, vi } from 'vitest';
 import { wrapFetch } from '../../../src/fetch.js';
 import { type HttpRetryOptions, type RetryOverride, retryInfo } from '../../../src/index.js';
+import { advance, finish } from '../../support/virtual-time.js';
+
+export { advance, finish, useVirtualTime } from '../../support/virtual-time.js';
 
 export interface Sent {
   call: number;
@@ -27,30 +29,6 @@ export const hinted = (seconds: number, status = 429) => ({
   status,
   headers: { 'retry-after': `${seconds}` },
 });
-
-/** Fakes the timers and seeds `Math.random` for each test of the file. */
-export function useVirtualTime() {
-  beforeEach(() => {
-    vi.useFakeTimers({
-      toFake: ['setTimeout', 'clearTimeout', 'performance', 'Date'],
-      loopLimit: 1e6,
-    });
-    let state = 1;
-    vi.spyOn(Math, 'random').mockImplementation(() => {
-      state = (state * 48_271) % 2_147_483_647;
-      return state / 2_147_483_647;
-    });
-  });
-  afterEach(() => void vi.useRealTimers());
-}
-
-export const advance = (ms: number) => vi.advanceTimersByTimeAsync(ms);
-
-/** Runs the clock until no timer is left. */
-export async function finish<T>(calls: Promise<T>[]): Promise<T[]> {
-  await vi.runAllTimersAsync();
-  return Promise.all(calls);
-}
 
 /** A wrapped fetch over a simulated origin. */
 export function rig(origin: (request: Sent) => Answer, options: HttpRetryOptions = {}) {
