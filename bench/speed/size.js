@@ -59,7 +59,9 @@ for (const [name, contents, target] of BUNDLES) {
   const files = Object.entries(Object.values(metafile.outputs)[0].inputs);
   if (target) shares[name] = sharesOf(files);
   const included = OPT_IN.filter((folder) =>
-    files.some(([path, { bytesInOutput }]) => bytesInOutput && path.includes(`/${folder}/`)),
+    files.some(
+      ([path, { bytesInOutput }]) => bytesInOutput && path.match(`dist/esm/(guards/)?${folder}/`),
+    ),
   );
   const goal = target && `${target / 1000} kB: ${verdict(bytes <= target)}`;
   rows.push([name, (bytes / 1000).toFixed(2), goal, included.join(', ')]);
