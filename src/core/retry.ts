@@ -59,7 +59,7 @@ function isClass(value: unknown): boolean {
 }
 
 /** The options that hold guards, in the order that they are asked. */
-const GUARDS = ['breaker', 'limiter'];
+const GUARDS = ['breaker', 'limiter'] as const;
 
 const RULES: Rules = {
   ...COMMON_RULES,
@@ -106,9 +106,8 @@ const isPlain = (options: RetryOptions<never>): boolean =>
     options.shouldRetry ||
     options.attemptTimeout ||
     options.totalTimeout ||
-    options.breaker ||
-    options.limiter ||
-    options.signal?.aborted
+    options.signal?.aborted ||
+    GUARDS.some((name) => options[name])
   );
 
 interface OperationCall<T = unknown> extends Call<Attempt<T>> {

@@ -1,7 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { wrapFetch } from '../../src/fetch.js';
 import { createCooldown, retry } from '../../src/index.js';
-import { letIoRun } from '../support/waits.js';
+import { letIoRun, until } from '../support/waits.js';
 import { fail } from './support.js';
 
 const answering = (status, headers?) => async () => new Response(null, { status, headers });
@@ -25,13 +25,16 @@ describe.each(Object.entries(WAITS))('%s', (_, start) => {
     const [set, clear] = [vi.spyOn(globalThis, 'setTimeout'), vi.spyOn(globalThis, 'clearTimeout')];
     const controller = new AbortController();
     const call = start({ unref, totalTimeout: 600_000, signal: controller.signal });
+    const running = () =>
+      set.mock.results
+        .filter((_, at) => set.mock.calls[at][1] > 2000)
+        .filter(({ value }) => !clear.mock.calls.flat().includes(value))
+        .map(({ value }) => value.hasRef());
+    await until(() => running().length);
     await letIoRun();
-    const cleared = clear.mock.calls.flat();
-    const running = set.mock.results
-      .filter(({ value }, at) => set.mock.calls[at][1] > 1000 && !cleared.includes(value))
-      .map(({ value }) => value.hasRef());
+    const refs = running();
     controller.abort();
     await expect(call).rejects.toThrow();
-    expect(new Set(running)).toEqual(new Set([!unref]));
+    expect(new Set(refs)).toEqual(new Set([!unref]));
   });
 });

@@ -102,8 +102,11 @@ export class Budget implements Guard {
   }
 
   close(call: Call, reason: Stop): void {
+    // A weak collection shrinks only on a delete, so it would stay as large as the largest crowd.
+    this.#credited.delete(call);
     const account = this.#accounts.get(call);
     if (!account) return;
+    this.#accounts.delete(call);
     const { bucket } = account;
     if (account.hasToken) bucket.deposit(1);
     // Our own refusal and the caller's abort say nothing of the server.

@@ -120,6 +120,10 @@ class CooldownGuard implements Guard {
     };
   }
 
+  close(call: Call): void {
+    this.#orders.delete(call);
+  }
+
   /** Returns whether the request got past the rate limit. */
   #report(attempt: Attempt, call: Call, isProbe: boolean): boolean {
     if (!(attempt as HttpAttempt).reply) return false;

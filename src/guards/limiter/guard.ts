@@ -55,6 +55,10 @@ export class LimiterGuard implements Guard {
     const permit = new LimiterPermit(this.#holds, attempt, call, place);
     return permit.request() ?? permit;
   }
+
+  close(call: Call): void {
+    this.#places.delete(call);
+  }
 }
 
 /** One attempt's way through the queue. There may be 100,000, so it is one object and no closures. */
