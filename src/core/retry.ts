@@ -8,7 +8,7 @@ import { runAttempt } from './send.js';
 import { follow } from './signals.js';
 import { now, race } from './time.js';
 import type { CommonOptions, Context, QueueOptions } from './types.js';
-import { callback, check, type Rules, renamed } from './validate.js';
+import { atLeast, callback, check, orInfinity, type Rules, renamed } from './validate.js';
 import { hasMethod, isFunction, noop } from './values.js';
 
 /** What the operation is told about the attempt it is making. */
@@ -48,6 +48,11 @@ export interface RetryOptions<T = unknown> extends CommonOptions<RetryContext<T>
    * @default none
    */
   limiter?: Plugin<'limiter'> | false | undefined;
+  /**
+   * With a limiter: the longest pause, in milliseconds, that the call waits for when a server asks.
+   * @default 60_000
+   */
+  maxRetryAfter?: number | undefined;
 }
 
 type Operation<T> = (attempt: OperationAttempt) => T | PromiseLike<T>;
@@ -65,6 +70,7 @@ const RULES: Rules = {
   ...COMMON_RULES,
   ...QUEUE_RULES,
   ...pluginRules(GUARDS),
+  maxRetryAfter: orInfinity(atLeast(0)),
   signal: ['an AbortSignal', (value) => hasMethod<AbortSignal>(value, 'addEventListener')],
   retryOn: [
     'an error class or a list of them',

@@ -132,6 +132,26 @@ describe('from 429s', () => {
     expect(done).toBeGreaterThan(195);
     expect(took).toBeLessThan(120_000);
   });
+
+  it('knows such a server again, and keeps a long job going', async () => {
+    const { done, took } = await job(() => (Math.random() < 0.35 ? 429 : 200), 1500);
+    expect(done).toBeGreaterThan(1450);
+    expect(took).toBeLessThan(1_500_000);
+  });
+
+  it('soon recovers from a rate that it measured while others had used the quota up', async () => {
+    const ownLimit = windowed(10, 429);
+    const leftovers = new Set<number>();
+    const origin = (sent: Sent) => {
+      if (sent.time < 5000 || sent.time > 100_000) return ownLimit(sent);
+      // The others leave room for one request in each 20 seconds.
+      const period = Math.floor(sent.time / 20_000);
+      return leftovers.has(period) ? 429 : leftovers.add(period) && 200;
+    };
+    const { done, took } = await job(origin, 300);
+    expect(done).toBe(300);
+    expect(took).toBeLessThan(400_000);
+  });
 });
 
 describe('from quota headers', () => {

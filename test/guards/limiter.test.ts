@@ -239,6 +239,14 @@ describe('holds', () => {
     expect(waves(sent)[1]).toBe(1);
   });
 
+  it('adds no wait to a unit test that has turned off the backoff and the hint', async () => {
+    const options = { limiter: createLimiter(), delay: 0, retryAfter: () => 0 };
+    const { crowd } = rig(({ attempt }) => (attempt < 4 ? hinted(3) : 200), options);
+    const [{ status, took }] = await finish(crowd(1));
+    expect(status).toBe(200);
+    expect(took).toBeLessThan(50);
+  });
+
   it('waits no longer than a short hint', async () => {
     const { crowd, sent } = rig(firstGets(hinted(0.05)), { limiter: createLimiter(), delay: 0 });
     await finish(crowd(1));
@@ -380,6 +388,18 @@ describe('under retry()', () => {
     { response: { status: 429, headers } },
   ])('holds all calls for the hint in %o', async (error) => {
     expect((await run(error))[1]).toBe(3000);
+  });
+
+  it.each([
+    [undefined, 'rejected', 1],
+    [120_000, 'fulfilled', 2],
+  ])('waits out a hint of 90 s only if maxRetryAfter (%s) allows', async (max, status, tries) => {
+    const operation = vi
+      .fn()
+      .mockRejectedValueOnce({ status: 429, headers: { 'retry-after': 90 } });
+    const call = retry(operation, { limiter: createLimiter(), maxRetryAfter: max });
+    expect(await finish([Promise.allSettled([call])])).toMatchObject([[{ status }]]);
+    expect(operation).toHaveBeenCalledTimes(tries);
   });
 
   it.each([

@@ -21,6 +21,8 @@ const SHORTEST_CLIMB = 15;
 const CLIMB = { scale: 3.8, power: 1.3 };
 /** The climb is flat at first and then steep, so a doubled limit is found in about two more climbs. */
 const STEEPNESS = 2.5;
+/** Few real limits are under 30 a minute, so such a rate is soon put to the test again. */
+const CRAWL = 30 / 60_000;
 
 export interface Estimate {
   /** Cost per millisecond, or `Infinity` if the server limits the requests in flight. */
@@ -41,16 +43,23 @@ const climbLength = (attemptsPerMs: number): number =>
 const climb = (successes: number, length: number): number =>
   BACK_OFF + (1 - BACK_OFF) * (successes / Math.max(length, SHORTEST_CLIMB)) ** STEEPNESS;
 
+/**
+ * Each success past the first `trusted` adds what it would after a burst within one second. A rate
+ * that was measured over a long pause is too low if others had used the quota up, and a curve that
+ * rises only in proportion to it would keep a job crawling for hours.
+ */
+const recovery = (successes: number, trusted: number, cost: number): number =>
+  (Math.max(0, successes - trusted) * cost * FIRST_BACK_OFF * SEARCH_STEP) / SHORTEST_WINDOW_MS;
+
 /** After the first burst, which shows how much a server takes at once but hardly its rate. */
 export function search({ rate, attempts, cost }: Throughput): Curve {
   const start = rate * FIRST_BACK_OFF;
   const step = (start * SEARCH_STEP) / attempts;
-  // Past two bursts, a long pause was not this window's length: others had used the quota up.
-  const lateStep = (cost * FIRST_BACK_OFF * SEARCH_STEP) / SHORTEST_WINDOW_MS;
-  return (successes) => {
-    const late = Math.max(0, successes - 2 * attempts);
-    return { ...UNLIMITED, rate: start + (successes - late) * step + late * lateStep };
-  };
+  const trusted = 2 * attempts;
+  return (successes) => ({
+    ...UNLIMITED,
+    rate: start + Math.min(successes, trusted) * step + recovery(successes, trusted, cost),
+  });
 }
 
 /** After being throttled at the rate `tried`. The further below it, the less sure the measurement. */
@@ -62,7 +71,11 @@ export function rateClimb(
   const limit = Math.min(rate, successes < SOON.successes ? tried * SOON.backOff : tried);
   // A long window tells of a rate that is too high only once its whole quota has been sent.
   const length = Math.max(climbLength(limit / cost), attempts) * Math.sqrt(limit / tried);
-  return (successes) => ({ ...UNLIMITED, rate: limit * climb(successes, length) });
+  const trusted = limit / cost < CRAWL ? 2 * attempts : Infinity;
+  return (successes) => ({
+    ...UNLIMITED,
+    rate: limit * climb(successes, length) + recovery(successes, trusted, cost),
+  });
 }
 
 /** After being throttled with `limit` attempts in flight, each of which takes `latency`. */

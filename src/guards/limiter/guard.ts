@@ -44,7 +44,8 @@ export class LimiterGuard implements Guard {
     const { cost = 1 } = call.policy as QueueOptions;
     if (cost > this.#limit) {
       const why = `a cost of ${cost} can never fit under the limiter's limit of ${this.#limit}`;
-      return { reason: 'limiter', error: new RangeError(`undaunted: ${why}`) };
+      const advice = this.#limit < 1 ? '; for a slow rate, give a longer per' : '';
+      return { reason: 'limiter', error: new RangeError(`undaunted: ${why}${advice}`) };
     }
     const place = this.#places.get(call) ?? {
       order: this.#calls++,

@@ -1,7 +1,9 @@
-/** A real limit is found in a few big steps, so each slowdown counts for at most this much... */
+/** A real limit is found in a few big steps, so each change of rate counts for at most this much... */
 const BIGGEST_STEP = 1.35;
 /** ...and a fall of this much, which takes seven of them, is a slide with no limit behind it. */
-const LONGEST_SLIDE = 8;
+const FIRST_SLIDE = 8;
+/** At a server that has shown one such slide, two steps are enough to know the next. */
+const NEXT_SLIDE = 1.5;
 /** How many 429s each success then excuses, and how many may come in a row. */
 const EXCUSED = { perSuccess: 0.4, burst: 6 };
 /** How many successes that lasts for, in case there was a limit after all. */
@@ -16,6 +18,7 @@ export class Tolerance {
   #lastRate = 0;
   /** How many times slower we have got, step by step. */
   #slide = 1;
+  #longestSlide = FIRST_SLIDE;
   #tokens = 0;
   #successesLeft = 0;
 
@@ -33,10 +36,11 @@ export class Tolerance {
 
   /** Counts a slowdown from `rate`. Returns `false` if slowing down has not been helping. */
   slowDown(rate: number): boolean {
-    const step = rate < Infinity ? Math.min(this.#lastRate / rate, BIGGEST_STEP) : 0;
-    this.#slide = Math.max(1, this.#slide * step);
+    const step = Math.min(Math.max(this.#lastRate / rate, 1 / BIGGEST_STEP), BIGGEST_STEP);
+    this.#slide = rate < Infinity ? Math.max(1, this.#slide * step) : 1;
     this.#lastRate = rate;
-    if (this.#slide < LONGEST_SLIDE) return true;
+    if (this.#slide < this.#longestSlide) return true;
+    this.#longestSlide = NEXT_SLIDE;
     this.#successesLeft = TOLERANT_FOR;
     this.#tokens = EXCUSED.burst;
     return false;
