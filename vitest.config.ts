@@ -7,12 +7,10 @@ const alias = [
   ...(TEST_UNDICI ? [{ find: /^undici$/, replacement: TEST_UNDICI }] : []),
 ];
 
-/** These patch globals for good (msw, OpenTelemetry), reload modules, or watch every timer. */
+/** These patch globals for good (msw, OpenTelemetry), or reload the source under stubs. */
 const CHANGE_THE_PROCESS = [
-  'test/adapters/axios.test.ts',
   'test/contract/{otel,verdicts,waits}.test.ts',
-  'test/core/{diagnostics,info,unref}.test.ts',
-  'test/http/overload/cooldown.test.ts',
+  'test/core/{diagnostics,info}.test.ts',
 ];
 
 export default defineConfig({
@@ -23,16 +21,20 @@ export default defineConfig({
     maxWorkers: 4,
     restoreMocks: true,
     unstubGlobals: true,
-    execArgv: ['--expose-gc'],
+    // The crowds of calls make much short-lived garbage, which a larger nursery collects cheaply.
+    execArgv: ['--expose-gc', '--max-semi-space-size=32'],
+    // Only the files that have changed are compiled again.
+    experimental: { fsModuleCache: true },
     projects: [
       {
         extends: true,
         test: {
-          name: 'unit',
+          name: 'unit-shared',
           include: ['test/{core,http,guards,adapters,contract,differential,types}/**/*.test.ts'],
           exclude: CHANGE_THE_PROCESS,
           // Loading the clients and warming them up for each file would take most of the time.
           isolate: false,
+          setupFiles: 'test/support/leaves-globals.ts',
         },
       },
       { extends: true, test: { name: 'unit-isolated', include: CHANGE_THE_PROCESS } },

@@ -11,3 +11,21 @@ export function builtin<T>(id: string): T | undefined {
     return undefined;
   }
 }
+
+interface Channel {
+  readonly hasSubscribers: boolean;
+  publish(message: object): void;
+  subscribe(listener: (message: never) => void): void;
+  unsubscribe(listener: (message: never) => void): void;
+}
+
+/** When Node 20 collects a channel, it also forgets a newer one of that name, with its subscribers. */
+const kept = new Set<Channel | undefined>();
+
+/** A diagnostics channel, where the runtime has them. */
+export function channelOf(name: string): Channel | undefined {
+  const host = builtin<{ channel(name: string): Channel }>('node:diagnostics_channel');
+  const channel = host?.channel(name);
+  kept.add(channel);
+  return channel;
+}

@@ -1,13 +1,8 @@
 import type { Attempt } from './attempt.js';
-import { builtin } from './builtin.js';
+import { channelOf } from './builtin.js';
 import { type Call, contextOf } from './call.js';
 import { shared } from './shared.js';
 import { quietly } from './values.js';
-
-export interface Channel {
-  readonly hasSubscribers: boolean;
-  publish(message: object): void;
-}
 
 /** All that a message may hold. Which fields it has depends on the event and the client. */
 export interface Message {
@@ -37,8 +32,7 @@ export const tracing = shared<{
 
 /** Sends a message on `undaunted:<event>`. It is built only if someone is listening. */
 export function publish(event: string, build: () => object): void {
-  const host = builtin<{ channel(name: string): Channel }>('node:diagnostics_channel');
-  const channel = host?.channel(`undaunted:${event}`);
+  const channel = channelOf(`undaunted:${event}`);
   if (!channel?.hasSubscribers && !subscribers.size) return;
   const message = build();
   channel?.publish(message);

@@ -5,7 +5,7 @@
 //
 // The reset has to come before the close. A stream that is closed with its last write pending, and
 // then destroyed, is never reset: Node spins for ever once the server makes room for that write.
-import { builtin } from '../core/builtin.js';
+import { channelOf } from '../core/builtin.js';
 import type { Signal } from '../core/signals.js';
 import { isOneShot } from './bytes.js';
 import type { HttpSteps } from './call.js';
@@ -14,7 +14,6 @@ type Listener = (message: {
   request: { body?: unknown; signal?: Signal };
   response?: { statusCode: number };
 }) => void;
-type Channels = Record<'subscribe' | 'unsubscribe', (name: string, listener: Listener) => void>;
 
 /** Whether a body in memory is more than a new HTTP/2 stream has room for. */
 export const isLarge = (body: unknown): boolean =>
@@ -57,9 +56,9 @@ const LISTENERS: Record<string, Listener> = {
 
 let calls = 0;
 
-function listen(action: keyof Channels): void {
+function listen(action: 'subscribe' | 'unsubscribe'): void {
   for (const [name, listener] of Object.entries(LISTENERS)) {
-    builtin<Channels>('node:diagnostics_channel')?.[action](`undici:request:${name}`, listener);
+    channelOf(`undici:request:${name}`)?.[action](listener);
   }
 }
 

@@ -1,7 +1,9 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { publish } from '../../src/core/diagnostics.js';
 import { clients } from '../support/clients.js';
 import { reset, serve } from '../support/server.js';
+import { letIoRun } from '../support/waits.js';
 
 describe.each(clients)('$name', (client) => {
   it('publishes retries and give-ups with no secrets in them', async () => {
@@ -24,4 +26,16 @@ describe.each(clients)('$name', (client) => {
       { channel: 'undaunted:give-up', ...call, attempt: 3, status: 404, reason: 'not-transient' },
     ]);
   });
+});
+
+it('reaches a subscriber that comes just after a garbage collection', async () => {
+  publish('late', () => ({}));
+  await letIoRun();
+  globalThis.gc();
+  const listener = vi.fn();
+  subscribe('undaunted:late', listener);
+  onTestFinished(() => void unsubscribe('undaunted:late', listener));
+  await letIoRun();
+  publish('late', () => ({}));
+  expect(listener).toHaveBeenCalledOnce();
 });

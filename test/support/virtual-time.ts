@@ -22,6 +22,8 @@ export function useVirtualTime() {
     });
   });
   afterEach(() => {
+    // First, or a spy on a fake timer would put that fake back afterwards.
+    vi.restoreAllMocks();
     clock.uninstall();
     clock = undefined;
   });

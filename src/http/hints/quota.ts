@@ -17,17 +17,16 @@ export interface Quota {
   countsTokens: boolean;
 }
 
-/** The names of quota headers, with `*` for `remaining`, `limit` or `reset`. */
-const families = (): string[] => [
-  ...['ratelimit-*', 'x-ratelimit-*', 'x-rate-limit-*'].flatMap((name) => [
-    name,
-    `${name}-requests`,
-    `${name}-tokens`,
-  ]),
-  ...['requests', 'tokens', 'input-tokens', 'output-tokens'].map(
-    (unit) => `anthropic-ratelimit-${unit}-*`,
+/** The names of quota headers, as what comes before and after `remaining`, `limit` or `reset`. */
+const FAMILIES = /* @__PURE__ */ (() => [
+  ...['ratelimit-', 'x-ratelimit-', 'x-rate-limit-'].flatMap((start) =>
+    ['', '-requests', '-tokens'].map((end) => ({ start, end })),
   ),
-];
+  ...['requests', 'tokens', 'input-tokens', 'output-tokens'].map((unit) => ({
+    start: `anthropic-ratelimit-${unit}-`,
+    end: '',
+  })),
+])();
 
 /** How long an empty token bucket of unknown size is given to refill a little. */
 const REFILL_GUESS_MS = 1000;
@@ -77,13 +76,11 @@ export function quotasOf(headers: HeaderReader, now: number): Quota[] {
       parameters(field, 'reset'),
     ),
     ...listItems(field).map((item) => read('', parameters(item, 'r'), [], parameters(item, 't'))),
-    ...families().map((family) => {
-      const list = (part: string, name = family): string[] =>
-        datedItems(headers.get(name.replace('*', part)));
-      const left = list('remaining');
+    ...FAMILIES.map(({ start, end }) => {
+      const list = (part: string): string[] => datedItems(headers.get(start + part));
+      const left = list(`remaining${end}`);
       if (!left.length) return [];
-      const resetAfter = list('reset-after', family.replace(/\*.*/, '*'));
-      return read(family, left, list('limit'), resetAfter, list('reset'));
+      return read(start + end, left, list(`limit${end}`), list('reset-after'), list(`reset${end}`));
     }),
   ].flat();
 }
@@ -109,10 +106,13 @@ export const timeUntilRoom = (headers: HeaderReader, now: number): number | unde
 
 /** The values of every `name=value` in a structured field. */
 function parameters(field: string, name: string): string[] {
-  return field.split(/[,;]/).flatMap((part) => {
+  const values: string[] = [];
+  if (!field.includes('=')) return values;
+  for (const part of field.split(/[,;]/)) {
     const [key = '', value = ''] = part.split('=');
-    return key.trim().toLowerCase() === name ? [value.trim()] : [];
-  });
+    if (key.trim().toLowerCase() === name) values.push(value.trim());
+  }
+  return values;
 }
 
 /** Vendors send seconds, epoch seconds, epoch milliseconds, durations and dates. NaN is junk. */

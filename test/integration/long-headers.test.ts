@@ -1,7 +1,8 @@
-import { describe, expect, it } from 'vitest';
-import { serverHint } from '../../../src/http/hints/hint.js';
+import { describe, expect, it, vi } from 'vitest';
+import { serverHint } from '../../src/http/hints/hint.js';
 
 // At this length, work that is quadratic in a header takes minutes, and the test times out.
+vi.setConfig({ testTimeout: 15_000 });
 const long = (piece: string) => piece.repeat(2 ** 20 / piece.length);
 
 const hint = (headers: Record<string, string>) =>

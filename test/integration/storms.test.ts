@@ -1,6 +1,6 @@
 // Shorter forms of the storms in bench/storm.
-import { expect, it, vi } from 'vitest';
-import { createCooldown } from '../../../src/index.js';
+import { expect, it } from 'vitest';
+import { createCooldown } from '../../src/index.js';
 import {
   dead,
   distinct,
@@ -12,10 +12,9 @@ import {
   slowest,
   useVirtualTime,
   windowed,
-} from './rig.js';
+} from '../http/overload/rig.js';
 
 useVirtualTime();
-vi.setConfig({ testTimeout: 60_000 });
 
 const success = (ended: Ended[]) =>
   ended.filter(({ status }) => status === 200).length / ended.length;
