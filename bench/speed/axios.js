@@ -34,8 +34,8 @@ const origin = await startOrigin();
 await useEverything(origin.url);
 
 const real = await compare(contenders({ baseURL: origin.url, proxy: false }), {
-  calls: 50,
-  rounds: 301,
+  calls: 10,
+  rounds: 1501,
 });
 const met = real.undaunted <= Math.min(real.bare * 1.05, real['axios-retry']);
 print(

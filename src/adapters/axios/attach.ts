@@ -3,10 +3,12 @@ import type { HttpRetryOptions } from '../../client/types.js';
 import { shared } from '../../core/shared.js';
 import { now } from '../../core/time.js';
 import { check } from '../../core/validate.js';
-import { hasMethod } from '../../core/values.js';
+import { hasMethod, isFunction } from '../../core/values.js';
 import { AxiosExchange } from './exchange.js';
+import { needsReset } from './http2.js';
 import { interceptLast } from './intercept.js';
 import { layeredOverride } from './override.js';
+import { axiosTransfer } from './transfer.js';
 import { Transport } from './transport.js';
 import type { AxiosLike, AxiosResponse, Config, Instance } from './types.js';
 
@@ -26,17 +28,20 @@ export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): (
   const transport = new Transport(instance);
 
   /** Stands in for the request's adapter, below all interceptors and transforms. */
-  function retrying(config: Config): Promise<AxiosResponse> {
+  function retrying(config: Config, adapter: unknown): Promise<AxiosResponse> {
+    // The config is put back as the caller made it, so that `error.config` can be sent again.
+    config.adapter = adapter;
     const override = layeredOverride(instance.defaults.retry, config.retry);
-    const exchange = new AxiosExchange(transport, config);
-    if (!client.isPlain(override, config.data)) return client.run(exchange, override);
+    if (!client.isPlain(override, config.data) || needsReset(config)) {
+      return client.run(new AxiosExchange(transport, config, adapter), override);
+    }
     const began = now();
-    const first = exchange.send({});
-    const takeOver = (): Promise<AxiosResponse> => client.run(exchange, override, first, began);
-    return first.result.then(
-      (response) => (response?.status < 400 ? response : takeOver()),
-      takeOver,
-    );
+    const first = transport.send(config);
+    const takeOver = (): Promise<AxiosResponse> => {
+      const exchange = new AxiosExchange(transport, config, adapter);
+      return client.run(exchange, override, axiosTransfer(first, config), began);
+    };
+    return first.then((response) => (response?.status < 400 ? response : takeOver()), takeOver);
   }
 
   const interceptors = instance.interceptors.request;
@@ -48,11 +53,11 @@ export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): (
     if (!config || config.signal?.aborted) return config;
     const { adapter } = config;
     // A hit of axios-cache-interceptor sends nothing, so no guard may hold or count it.
-    if (Object(adapter).name === 'cachedAdapter') return config;
-    // The config is put back as the caller made it, so that `error.config` can be sent again.
-    config.adapter = (sent: Config) => retrying(Object.assign(sent, { adapter }));
+    if (isFunction(adapter) && adapter.name === 'cachedAdapter') return config;
+    config.adapter = (sent: Config) => retrying(sent, adapter);
     // axios would call a body that it cannot see yet URL-encoded.
-    if (Object(config.retry).body) config.headers.set?.('Content-Type', false, false);
+    if (config.retry && Object(config.retry).body)
+      config.headers.set?.('Content-Type', false, false);
     return config;
   });
   attachments.set(interceptors, detach);

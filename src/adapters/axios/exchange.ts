@@ -17,12 +17,12 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
   /** Kept apart, because axios-mock-adapter deletes itself from each config that it is given. */
   readonly #adapter: unknown;
 
-  constructor(transport: Transport, config: Config) {
+  constructor(transport: Transport, config: Config, adapter: unknown) {
     this.signal = signalOf(config);
     this.body = config.data;
     this.#transport = transport;
     this.#config = config;
-    this.#adapter = config.adapter;
+    this.#adapter = adapter;
   }
 
   describe(): Description {
