@@ -133,7 +133,20 @@ describe('from 429s', () => {
     expect(took).toBeLessThan(120_000);
   });
 
-  it('knows such a server again, and keeps a long job going', async () => {
+  it.each([20, 50])('does not take a sliding window of %i a minute for chance', async (limit) => {
+    let served: number[] = [];
+    const origin = ({ time }: Sent) => {
+      served = served.filter((at) => at > time - 60_000);
+      if (served.length < limit) return served.push(time) && 200;
+      return hinted(Math.ceil((served[0] + 60_000 - time) / 1000));
+    };
+    const calls = limit * 16;
+    const { done, sent } = await job(origin, calls);
+    expect(done).toBe(calls);
+    expect(sent.length / calls).toBeLessThan(1.2);
+  });
+
+  it('knows a server that throttles at random again, and keeps a long job going', async () => {
     const { done, took } = await job(() => (Math.random() < 0.35 ? 429 : 200), 1500);
     expect(done).toBeGreaterThan(1450);
     expect(took).toBeLessThan(1_500_000);

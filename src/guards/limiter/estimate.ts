@@ -21,8 +21,8 @@ const SHORTEST_CLIMB = 15;
 const CLIMB = { scale: 3.8, power: 1.3 };
 /** The climb is flat at first and then steep, so a doubled limit is found in about two more climbs. */
 const STEEPNESS = 2.5;
-/** Few real limits are under 30 a minute, so such a rate is soon put to the test again. */
-const CRAWL = 30 / 60_000;
+/** Few real limits are under 15 a minute, so such a rate is soon put to the test again. */
+const CRAWL = 15 / 60_000;
 
 export interface Estimate {
   /** Cost per millisecond, or `Infinity` if the server limits the requests in flight. */

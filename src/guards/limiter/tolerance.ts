@@ -4,6 +4,8 @@ const BIGGEST_STEP = 1.35;
 const FIRST_SLIDE = 8;
 /** At a server that has shown one such slide, two steps are enough to know the next. */
 const NEXT_SLIDE = 1.5;
+/** Chance seldom lets this many through in a row, so a rise in rate that they led to counts in full. */
+const LONG_RUN = 20;
 /** How many 429s each success then excuses, and how many may come in a row. */
 const EXCUSED = { perSuccess: 0.4, burst: 6 };
 /** How many successes that lasts for, in case there was a limit after all. */
@@ -19,10 +21,13 @@ export class Tolerance {
   /** How many times slower we have got, step by step. */
   #slide = 1;
   #longestSlide = FIRST_SLIDE;
+  /** The successes since the last slowdown. */
+  #run = 0;
   #tokens = 0;
   #successesLeft = 0;
 
   passed(): void {
+    this.#run++;
     const isTolerant = this.#successesLeft-- > 0;
     this.#tokens = isTolerant ? Math.min(this.#tokens + EXCUSED.perSuccess, EXCUSED.burst) : 0;
   }
@@ -36,9 +41,11 @@ export class Tolerance {
 
   /** Counts a slowdown from `rate`. Returns `false` if slowing down has not been helping. */
   slowDown(rate: number): boolean {
-    const step = Math.min(Math.max(this.#lastRate / rate, 1 / BIGGEST_STEP), BIGGEST_STEP);
+    const smallestStep = this.#run < LONG_RUN ? 1 / BIGGEST_STEP : 0;
+    const step = Math.min(Math.max(this.#lastRate / rate, smallestStep), BIGGEST_STEP);
     this.#slide = rate < Infinity ? Math.max(1, this.#slide * step) : 1;
     this.#lastRate = rate;
+    this.#run = 0;
     if (this.#slide < this.#longestSlide) return true;
     this.#longestSlide = NEXT_SLIDE;
     this.#successesLeft = TOLERANT_FOR;
