@@ -18,7 +18,9 @@ export async function startRedis(port) {
   port ??= await freePort();
   const flags = ['--bind', HOST, '--port', `${port}`, '--save', '', '--dir', tmpdir()];
   const child = spawn('redis-server', flags);
-  process.on('exit', () => child.kill());
+  const stop = () => child.kill();
+  process.on('exit', stop);
+  child.on('exit', () => process.off('exit', stop));
   let log = '';
   await new Promise((resolve, reject) => {
     child.on('error', (cause) => reject(new Error('redis-server must be on the PATH', { cause })));
