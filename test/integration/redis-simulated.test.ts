@@ -49,6 +49,24 @@ describe('a shared limit, on a virtual clock', () => {
     expect(gaps.filter((gap) => Math.abs(gap - 20) > 2)).toEqual([]);
   });
 
+  it.each([0, 1000])('has workers take turns after all stall at %i ms', async (stallAt) => {
+    const { redis, stores } = await fleetOf(8);
+    const times = stores.map((store) => {
+      const own: number[] = [];
+      runQueue(store, 'key', { interval: 2.5 }, () => own.push(performance.now()));
+      return own;
+    });
+    await vi.advanceTimersByTimeAsync(stallAt);
+    redis.stall = 500;
+    await vi.advanceTimersByTimeAsync(450);
+    redis.stall = 0;
+    await vi.advanceTimersByTimeAsync(1000);
+    const from = performance.now();
+    await vi.advanceTimersByTimeAsync(1000);
+    const shares = times.map((own) => own.filter((time) => time >= from).length);
+    expect(Math.min(...shares)).toBeGreaterThanOrEqual(30);
+  });
+
   it('makes few round trips for calls that come one at a time', async () => {
     const { redis, sends, start } = await fleetOf(1);
     start({ interval: 1, backlog: 1 });

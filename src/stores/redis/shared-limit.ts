@@ -35,7 +35,8 @@ export class SharedLimit {
   #reservedUntil: Timestamp = 0;
   /** Whether the last reservation had to queue behind another worker's. */
   #contended = false;
-  #roundTrip = 0;
+  /** The last two. One slow answer may only mean that this worker was too busy to read it. */
+  #roundTrips: [number, number] = [0, 0];
   /** Redis's clock minus ours. */
   #offset = -Infinity;
   /** About how much of the timeline was used in the `RESERVATION_MS` before the last attempt. */
@@ -87,7 +88,8 @@ export class SharedLimit {
 
   /** Enough to keep a worker busy while its next reservation is on its way. */
   get #reservationLength(): number {
-    return Math.min(Math.max(RESERVATION_MS, 2 * this.#roundTrip), LONGEST_RESERVATION_MS);
+    const roundTrip = Math.min(...this.#roundTrips);
+    return Math.min(Math.max(RESERVATION_MS, 2 * roundTrip), LONGEST_RESERVATION_MS);
   }
 
   #takeTurn(period: number, time: number): number {
@@ -155,7 +157,7 @@ export class SharedLimit {
     const asked = now();
     const { answeredAt, startsAt } = await reserve(session, this.#hash, length);
     const time = now();
-    this.#roundTrip = time - asked;
+    this.#roundTrips = [this.#roundTrips[1], time - asked];
     // Redis read its clock between the question and the answer. The estimate moves only when it
     // falls outside those bounds, so a slow answer does not shift this worker against the others.
     this.#offset = Math.min(Math.max(this.#offset, answeredAt - time), answeredAt - asked);

@@ -4,7 +4,7 @@
  */
 export function simulatedRedis(latency) {
   const connections = new Set();
-  const leg = () => new Promise((resolve) => setTimeout(resolve, latency));
+  const leg = (ms = latency) => new Promise((resolve) => setTimeout(resolve, ms));
   const clock = () => 1e12 + performance.now();
   let up = true;
   let booked = 0;
@@ -30,7 +30,7 @@ export function simulatedRedis(latency) {
     await leg();
     if (!up) throw new Error('down');
     const reply = action();
-    await leg();
+    await leg(latency + redis.stall);
     return reply;
   }
 
@@ -51,6 +51,8 @@ export function simulatedRedis(latency) {
   const redis = {
     client: { isOpen: true, duplicate },
     reservations: 0,
+    /** How much later than usual a worker reads an answer, as it does when it is busy. */
+    stall: 0,
     stop() {
       up = false;
       booked = 0;
