@@ -1,72 +1,13 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { createLimiter, type HttpRetryOptions } from '../../src/index.js';
 import { type Client, clients } from '../support/clients.js';
-import { closedPort } from '../support/server.js';
+import { startNginx } from '../support/nginx.js';
 
 const JOB = 200;
 const RATE = 50;
 
-/** Every path is under the prefix, so that an ordinary user can run it. */
-const config = (address: string) => `
-daemon off;
-master_process off;
-pid nginx.pid;
-error_log stderr crit;
-events { worker_connections 1024; }
-http {
-  access_log off;
-  ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`).join('\n  ')}
-  limit_req_zone $server_port zone=api:1m rate=${RATE}r/s;
-  limit_req_status 429;
-  server {
-    listen ${address};
-    root .;
-    location = /ready { return 204; }
-    # Files, because "return" would answer before the limit is applied.
-    location = /bare { limit_req zone=api burst=10 nodelay; }
-    location = /hinted {
-      limit_req zone=api burst=10 nodelay;
-      error_page 429 @throttled;
-    }
-    location @throttled {
-      add_header Retry-After 1 always;
-      return 429;
-    }
-  }
-}`;
-
-async function startNginx() {
-  const url = await closedPort();
-  const prefix = mkdtempSync(join(tmpdir(), 'undaunted-nginx-'));
-  writeFileSync(join(prefix, 'nginx.conf'), config(new URL(url).host));
-  for (const name of ['bare', 'hinted']) writeFileSync(join(prefix, name), 'the item');
-
-  // Debian puts it in /usr/sbin, which is not on an ordinary user's PATH.
-  const env = { ...process.env, PATH: `${process.env.PATH}${delimiter}/usr/sbin` };
-  const nginx = spawn('nginx', ['-p', prefix, '-c', 'nginx.conf', '-e', 'stderr'], {
-    env,
-    stdio: ['ignore', 'ignore', 'inherit'],
-  });
-  const closed = new Promise((resolve) => nginx.on('close', resolve));
-  onTestFinished(async () => {
-    nginx.kill();
-    await closed;
-    rmSync(prefix, { recursive: true });
-  });
-  await once(nginx, 'spawn').catch((cause) => {
-    throw new Error('These tests need nginx: apt-get install nginx', { cause });
-  });
-  await vi.waitFor(() => fetch(`${url}/ready`), { timeout: 10_000 });
-  return url;
-}
-
 async function bulkJob(client: Client, path: string, options: HttpRetryOptions) {
-  const url = `${await startNginx()}${path}`;
+  const url = `${await startNginx({ rate: RATE, burst: 10 })}${path}`;
   let retries = 0;
   const send = client.create({ ...options, onRetry: () => retries++ });
   const texts = await Promise.all(
