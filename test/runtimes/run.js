@@ -3,6 +3,7 @@
 import { mkdirSync } from 'node:fs';
 import { pack, run, runChecks } from '../package/tools.js';
 import { here, installed, node } from './support/binaries.js';
+import { installNodes } from './support/install-nodes.js';
 
 if (process.platform !== 'linux' || process.arch !== 'x64') {
   console.error('The runtime checks need Linux on x64, since they install binaries built for it.');
@@ -10,6 +11,7 @@ if (process.platform !== 'linux' || process.arch !== 'x64') {
 }
 
 run('npm', ['ci', '--loglevel=error', '--prefer-offline'], { cwd: here });
+installNodes();
 
 // Unpacked by hand, since npm would write the tarball's hash into the lockfile.
 mkdirSync(installed('undaunted'));

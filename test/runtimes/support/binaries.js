@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 export const here = fileURLToPath(new URL('..', import.meta.url));
 export const installed = (path) => join(here, 'node_modules', path);
 
-export const node = (major) => installed(`node-${major}/bin/node`);
+export const node = (major) => process.env[`NODE_${major}`] || installed(`node-${major}/bin/node`);
 export const bun = installed('@oven/bun-linux-x64/bin/bun');
 export const deno = installed('@deno/linux-x64-glibc/deno');
 export const workerd = installed('@cloudflare/workerd-linux-64/bin/workerd');
