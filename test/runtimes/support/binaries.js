@@ -10,9 +10,14 @@ export const bun = installed('@oven/bun-linux-x64/bin/bun');
 export const deno = installed('@deno/linux-x64-glibc/deno');
 export const workerd = installed('@cloudflare/workerd-linux-64/bin/workerd');
 
+/** The path of a program on the `PATH`, if it is there. */
+export const onPath = (program) =>
+  process.env.PATH.split(delimiter)
+    .map((folder) => join(folder, program))
+    .find(existsSync);
+
 export function chromium() {
-  const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, 'chromium'));
-  const found = process.env.CHROMIUM ?? onPath.find(existsSync);
+  const found = process.env.CHROMIUM ?? onPath('chromium');
   if (!found) throw new Error('Install chromium, or set CHROMIUM to the path of its binary');
   return found;
 }

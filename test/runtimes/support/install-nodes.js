@@ -1,6 +1,5 @@
-import { spawnSync } from 'node:child_process';
 import { run } from '../../package/tools.js';
-import { installed } from './binaries.js';
+import { installed, onPath } from './binaries.js';
 
 const RELEASES = { 20: '20.20.2', 22: '22.22.3', 24: '24.16.0' };
 
@@ -8,7 +7,7 @@ const RELEASES = { 20: '20.20.2', 22: '22.22.3', 24: '24.16.0' };
 export function installNodes() {
   for (const [major, release] of Object.entries(RELEASES)) {
     if (process.env[`NODE_${major}`]) continue;
-    if (spawnSync('micromamba', ['--version']).error) {
+    if (!onPath('micromamba')) {
       throw new Error(`Install micromamba, or set NODE_${major} to the path of Node ${major}`);
     }
     run('micromamba', [
