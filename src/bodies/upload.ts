@@ -61,7 +61,7 @@ function factoryUpload(call: HttpCall, factory: () => unknown): Upload {
   let finished = false;
   return {
     async next() {
-      const body = await factory();
+      const body = await (call.guards ? call.guards.around(factory) : factory());
       check('the result of body', body, ['a request body', (value) => value !== undefined]);
       if (body === made && isOneShot(body)) {
         throw new TypeError('undaunted: body must return a fresh body each time it is called');

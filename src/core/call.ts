@@ -81,6 +81,10 @@ export const bounded = <V>(call: Call, work: V | PromiseLike<V>): Promise<V> =>
     throw expire(call);
   });
 
+/** Runs a callback of the user's, which may make calls of its own, and awaits it as `bounded` does. */
+export const callBack = <V>(call: Call, callback: () => V | PromiseLike<V>): Promise<V> =>
+  bounded(call, call.guards ? call.guards.around(callback) : callback());
+
 /** What a callback is told. The type is the caller's to name, since the steps decide it. */
 export const contextOf = <C = never>(call: Call, attempt: Attempt, extra?: object): C & Context =>
   Object.freeze({

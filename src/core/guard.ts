@@ -14,6 +14,8 @@ export interface Guard {
   plan?(last: Attempt, next: Attempt, call: Call): Stop;
   /** Told that a later guard has refused. `true` has all asked again, as it will pick another key. */
   reconsider?(attempt: Attempt, call: Call): boolean;
+  /** Runs a callback of the user's. Calls that it makes must not wait for the permit of `call`. */
+  around?<V>(callback: () => V | PromiseLike<V>, call: Call): V | PromiseLike<V>;
   /** Told once that the call has ended. */
   close?(call: Call, reason: Stop): void;
   /** `true` while it has no interest in first attempts, which may then skip it. */
@@ -46,6 +48,7 @@ export interface Admission {
   tryAdmit(attempt: Attempt): boolean;
   plan(last: Attempt, next: Attempt): Stop;
   release(attempt: Attempt): void;
+  around<V>(callback: () => V | PromiseLike<V>): V | PromiseLike<V>;
   close(reason: Stop): void;
 }
 

@@ -1,7 +1,7 @@
 import { type Attempt, failure, type Outcome, unwrap } from './attempt.js';
 import {
-  bounded,
   type Call,
+  callBack,
   contextOf,
   expire,
   interruption,
@@ -68,7 +68,8 @@ export function judge(call: Call, attempt: Attempt): Promise<boolean> {
     if (attempt.failed && interruption(call)) {
       throw outcome.ok ? call.signal?.reason : outcome.error;
     }
-    const wanted = shouldRetry && (await bounded(call, shouldRetry(contextOf(call, attempt))));
+    const wanted =
+      shouldRetry && (await callBack(call, () => shouldRetry(contextOf(call, attempt))));
     return Boolean(wanted ?? attempt.transient);
   })();
   return attempt.verdict;
@@ -86,7 +87,7 @@ async function backOff(call: Call, last: Attempt, next: Attempt): Promise<Stop> 
   const delay = Math.max(backoff, next.minDelay ?? 0);
   const { onRetry } = policy;
   if (onRetry && delay < timeLeft(call)) {
-    await bounded(call, onRetry(contextOf(call, last, { delay })));
+    await callBack(call, () => onRetry(contextOf(call, last, { delay })));
   }
   if (delay >= timeLeft(call)) return 'total-timeout';
 

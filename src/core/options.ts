@@ -12,6 +12,7 @@ import {
   type Rules,
   show,
 } from './validate.js';
+import { isObject } from './values.js';
 
 type Limit = Pick<BackoffOptions, 'maxRetries' | 'maxAttempts'>;
 
@@ -42,9 +43,14 @@ export const COMMON_RULES: Rules = {
   unref: flag,
 };
 
+const AMOUNT = atLeast(0);
+
 /** The options that tell a limiter about one call. */
 export const QUEUE_RULES: Rules = {
-  cost: atLeast(0),
+  cost: either(AMOUNT, [
+    'an object of such numbers by unit',
+    (value) => isObject(value) && !Array.isArray(value) && Object.values(value).every(AMOUNT[1]),
+  ]),
   priority: ['a finite number', Number.isFinite],
 };
 

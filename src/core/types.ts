@@ -105,13 +105,18 @@ export interface CommonOptions<C extends Context = Context> extends BackoffOptio
   unref?: boolean | undefined;
 }
 
+/** An amount, or amounts by unit. */
+export type Cost = number | Readonly<Record<string, number>>;
+
 /** The options that tell a limiter about one call. Without a limiter they do nothing. */
 export interface QueueOptions {
   /**
-   * How much of the limiter's `limit` each attempt takes.
+   * How much of the limiter's limits each attempt takes. A number counts against those without a
+   * `unit`. An object, such as `{ tokens: 1200 }`, counts against the limits of its units, and as 1
+   * against the others.
    * @default 1
    */
-  cost?: number | undefined;
+  cost?: Cost | undefined;
   /**
    * In the limiter's queue, a call with a higher number goes first.
    * @default 0

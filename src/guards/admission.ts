@@ -92,6 +92,13 @@ function admission(guards: readonly InstalledGuard[], call: Call): Admission {
       const isJudged = attempt.failed !== undefined && !call.signal?.aborted;
       release((grant) => grant.attempt === attempt, isJudged ? attempt : undefined);
     },
+    around: (callback) =>
+      guards.reduce(
+        (inner, { guard }) =>
+          () =>
+            guard.around ? guard.around(inner, call) : inner(),
+        callback,
+      )(),
     close(reason) {
       release(() => true);
       for (const { guard } of guards) guard.close?.(call, reason);

@@ -8,6 +8,7 @@ import type { HttpCall } from '../http/call.js';
 import { withUrl } from '../http/change-request.js';
 import { serverTime } from '../http/hints/hint.js';
 import { timeUntilRoom } from '../http/hints/quota.js';
+import { isThrottled } from '../http/throttle.js';
 import { originOf } from '../http/url.js';
 import { Hold } from './hold.js';
 import { Keyed, type KeyState } from './keyed.js';
@@ -50,10 +51,6 @@ export interface HeldState extends KeyState {
   /** Called when the hold has begun, grown or been lifted. */
   update(): void;
 }
-
-/** Whether a response tells the client to slow down. */
-export const isThrottled = ({ reply, hint }: Partial<HttpAttempt>): boolean =>
-  reply?.status === 429 || reply?.status === 503 || (reply?.status === 403 && Boolean(hint));
 
 /** The key of the origin that answered, which after a redirect is not the one that was asked. */
 export function keyOfReply({ key, request, reply }: HttpAttempt, { keyOf }: HttpCall): string {

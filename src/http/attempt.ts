@@ -15,6 +15,8 @@ export interface HttpAttempt<R = unknown> extends Attempt<R> {
   response?: PendingResponse<R>;
   /** The answer that came after a timeout had ended the attempt, if one does. */
   lateReply?: Promise<Reply<R> | undefined>;
+  /** What the `isThrottled` option said of its response, if anything. */
+  throttled?: boolean | undefined;
   /** Set if `canResend` has said that repeating it does no harm. */
   isHarmless?: true | undefined;
   /** Whether `retryAfter` has been asked about it. */

@@ -1,4 +1,5 @@
 import type { Call, Steps } from '../core/call.js';
+import type { QueueOptions } from '../core/types.js';
 import type { HttpAttempt } from './attempt.js';
 import type { Exchange, Upload } from './exchange.js';
 import type { OutgoingRequest } from './request.js';
@@ -6,7 +7,7 @@ import type { HttpPolicy } from './types.js';
 
 /** What lasts from one attempt of an HTTP call to the next. */
 export interface HttpCall<R = unknown> extends Call<HttpAttempt<R>> {
-  readonly policy: HttpPolicy;
+  readonly policy: HttpPolicy & QueueOptions;
   readonly exchange: Exchange<R>;
   /** What each attempt starts from: the caller's request, with the changes of `beforeRetry`. */
   request: OutgoingRequest;

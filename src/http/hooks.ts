@@ -1,5 +1,5 @@
 // Lets the user's hooks answer "when?" and "safe?", and change the request before a retry.
-import { bounded, contextOf, interruption, type Stop } from '../core/call.js';
+import { callBack, contextOf, interruption, type Stop } from '../core/call.js';
 import { atLeast, check, flag, orInfinity } from '../core/validate.js';
 import type { HttpAttempt } from './attempt.js';
 import { bodyReaders } from './bytes.js';
@@ -18,7 +18,7 @@ export const withHooks = (steps: HttpSteps): HttpSteps => ({
 
   async plan(call, last, next) {
     const { canResend } = call.policy;
-    const safe = canResend && (await bounded(call, canResend(contextOf(call, last))));
+    const safe = canResend && (await callBack(call, () => canResend(contextOf(call, last))));
     if (safe !== undefined) check('the result of canResend', safe, flag);
     if (safe === false) return 'unsafe-method';
     last.isHarmless = safe;
@@ -38,7 +38,7 @@ async function askRetryAfter(call: HttpCall, attempt: HttpAttempt): Promise<void
   const { retryAfter } = call.policy;
   if (!retryAfter || attempt.askedHint || interruption(call)) return;
   attempt.askedHint = true;
-  const hint = await bounded(call, retryAfter(contextOf(call, attempt)));
+  const hint = await callBack(call, () => retryAfter(contextOf(call, attempt)));
   if (hint === undefined) return;
   check('the result of retryAfter', hint, orInfinity(atLeast(0)));
   attempt.hint = Math.ceil(hint);
@@ -53,7 +53,7 @@ async function prepare(call: HttpCall, last: HttpAttempt, next: HttpAttempt): Pr
   call.guards?.release(next);
   if (stop) return stop;
 
-  const changes = await bounded(call, beforeRetry(contextOf(call, last)));
+  const changes = await callBack(call, () => beforeRetry(contextOf(call, last)));
   next.request = call.request = withChanges(call.request, changes);
   next.prepared = true;
   return mayResend(call) ? undefined : 'unsafe-method';

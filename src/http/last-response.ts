@@ -5,7 +5,7 @@ import { race } from '../core/time.js';
 import { noop } from '../core/values.js';
 import type { HttpAttempt } from './attempt.js';
 import type { HttpSteps } from './call.js';
-import { serverHint } from './hints/hint.js';
+import { hintOf } from './hints/hint.js';
 
 /** How long a retry waits for the last body to arrive, so that its connection can be used again. */
 const DRAIN_MS = 200;
@@ -18,7 +18,7 @@ export const keepingLastResponse = (steps: HttpSteps): HttpSteps => ({
     // axios tells of the headers of a stalled response only after the timeout has ended it.
     const late =
       last.lateReply && (await race(last.lateReply, call.signal, 0, noop as () => undefined));
-    if (late) last.hint ??= serverHint(late.headers);
+    if (late) last.hint ??= hintOf(late, call.policy);
     return steps.plan(call, last, next);
   },
 

@@ -6,7 +6,7 @@ import { runAttempt } from '../core/send.js';
 import { follow } from '../core/signals.js';
 import type { HttpAttempt } from './attempt.js';
 import type { HttpCall, HttpSteps } from './call.js';
-import { serverHint } from './hints/hint.js';
+import { hintOf } from './hints/hint.js';
 import { longestWait, spreadHint } from './hints/wait.js';
 import { isNetworkFault } from './network-errors.js';
 import { PendingResponse } from './response.js';
@@ -66,7 +66,7 @@ function assess(call: HttpCall, attempt: HttpAttempt): void {
   attempt.reply ??= transfer?.reply(outcome);
   const { reply } = attempt;
 
-  attempt.hint = reply && serverHint(reply.headers);
+  attempt.hint = reply && hintOf(reply, call.policy);
   attempt.failed = !outcome.ok || (reply?.status ?? 0) >= 400;
   if (reply && record) record.status = reply.status;
   // A response whose body was cut is a network fault, but its hint still counts.

@@ -4,10 +4,10 @@ import type { Permit } from '../../core/guard.js';
 import type { HttpAttempt } from '../../http/attempt.js';
 import { serverTime } from '../../http/hints/hint.js';
 import { timeUntilRoom } from '../../http/hints/quota.js';
+import { isThrottled } from '../../http/throttle.js';
 import { originOf } from '../../http/url.js';
 import { DEFAULT_HEALTH, Health } from '../health.js';
 import { Hold } from '../hold.js';
-import { isThrottled } from '../holds.js';
 import type { KeyState } from '../keyed.js';
 import type { Base } from './endpoints.js';
 

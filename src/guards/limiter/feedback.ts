@@ -7,7 +7,8 @@ import type { Reply } from '../../http/exchange.js';
 import { headerMap, mapReader } from '../../http/headers.js';
 import { serverHint, serverTime } from '../../http/hints/hint.js';
 import { type Quota, quotasOf } from '../../http/hints/quota.js';
-import { isThrottled, keyOfReply } from '../holds.js';
+import { isThrottled } from '../../http/throttle.js';
+import { keyOfReply } from '../holds.js';
 
 export interface Feedback {
   /**

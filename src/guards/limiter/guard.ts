@@ -41,7 +41,7 @@ export class LimiterGuard implements Guard {
   }
 
   acquire(attempt: Attempt, call: Call): Permit | Refusal {
-    const { cost = 1 } = call.policy as QueueOptions;
+    const { cost = 1 } = call.policy as { cost?: number };
     if (cost > this.#limit) {
       const why = `a cost of ${cost} can never fit under the limiter's limit of ${this.#limit}`;
       const advice = this.#limit < 1 ? '; for a slow rate, give a longer per' : '';
@@ -86,7 +86,7 @@ class LimiterPermit implements Permit, Waiter {
   #isReleased = false;
 
   constructor(holds: Holds<Scheduler>, attempt: Attempt, call: Call, place: Place) {
-    const { cost = 1, priority = 0 } = call.policy as QueueOptions;
+    const { cost = 1, priority = 0 } = call.policy as QueueOptions & { cost?: number };
     this.call = call;
     this.cost = cost;
     this.priority = priority;

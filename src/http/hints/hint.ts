@@ -1,3 +1,4 @@
+import type { QueueOptions } from '../../core/types.js';
 import { listItems } from '../headers.js';
 import type { HeaderReader } from '../types.js';
 import { headerDate } from './dates.js';
@@ -10,6 +11,13 @@ const MILLISECOND_HEADERS = ['retry-after-ms', 'x-ms-retry-after-ms', 'x-amz-ret
 /** Dates are measured on the server's clock, so that a skewed one of ours does no harm. */
 export const serverTime = (headers: HeaderReader): number =>
   headerDate(headers.get('date')) ?? Date.now();
+
+/** The wait that a response asks of a request with this cost. */
+export const hintOf = (
+  { headers }: { readonly status: number; readonly headers: HeaderReader },
+  _request: QueueOptions,
+  _isThrottled?: boolean,
+): number | undefined => serverHint(headers);
 
 /** The milliseconds that a response asks us to wait, by the most exact header that says. */
 export function serverHint(headers: HeaderReader): number | undefined {
