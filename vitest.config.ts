@@ -9,7 +9,7 @@ const alias = [
 
 /** These patch globals for good (msw, OpenTelemetry), or reload the source under stubs. */
 const CHANGE_THE_PROCESS = [
-  'test/contract/{otel,verdicts,waits}.test.ts',
+  'test/contract/{hooks-msw,otel,verdicts,waits}.test.ts',
   'test/core/{diagnostics,info}.test.ts',
 ];
 

@@ -38,6 +38,7 @@ export type {
   RequestChanges,
   RequestView,
   ResponseView,
+  SendContext,
   SentRequest,
 } from './http/types.js';
 export { logRetries } from './log.js';

@@ -52,7 +52,8 @@ export function createClient(base: Policy, parts: Parts): Client {
   ): HttpCall {
     const given = exchange.describe();
     const method = given.method.trim().toUpperCase();
-    let request = new OutgoingRequest({ ...given, method, headers: headerMap(given.headers) });
+    const headers = headerMap(given.headers);
+    let request = new OutgoingRequest({ ...given, method, headers, body: exchange.body });
     const policy = parts.policy(override, request);
     if (policy.idempotencyKey && !request.idempotencyKey && !isListedMethod(method, policy)) {
       request = request.with([['idempotency-key', uuid()]]);

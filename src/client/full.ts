@@ -17,7 +17,7 @@ import {
 import { isObject } from '../core/values.js';
 import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
-import type { HttpAttempt } from '../http/attempt.js';
+import { type HttpAttempt, sentRequest } from '../http/attempt.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
 import { isLarge, resettingUploads } from '../http/h2-reset.js';
 import { withHooks } from '../http/hooks.js';
@@ -49,7 +49,9 @@ const CLIENT_RULES: Rules = {
   budget: ['false or { burst, perSecond, ratio }', (value) => value === false || isObject(value)],
   canResend: callback,
   retryAfter: callback,
+  isThrottled: callback,
   beforeRetry: callback,
+  beforeSend: callback,
   key: callback,
   perRequest: callback,
   body: perRequestOnly,
@@ -99,7 +101,7 @@ const STEPS: HttpSteps = {
   send(call, attempt, last) {
     const send = (): Promise<HttpAttempt> => BASE_STEPS.send(call, attempt, last);
     return call.attempts && tracing.resend
-      ? tracing.resend(call.attempts, attempt.request.url, send)
+      ? tracing.resend(call.attempts, sentRequest(attempt).url, send)
       : send();
   },
   adaptError: (call, error) => call.exchange.adaptError?.(error) ?? error,
@@ -137,13 +139,19 @@ export function fullClient(base: Policy): Client {
   }
 
   const hasPlugin = PLUGINS.some((name) => Object(base)[name]?.[`~${name}`]);
-  const isAlwaysBusy = hasPlugin || base.perRequest || base.bufferResponse || base.resume;
+  const isAlwaysBusy =
+    hasPlugin ||
+    base.perRequest ||
+    base.beforeSend ||
+    base.isThrottled ||
+    base.bufferResponse ||
+    base.resume;
 
   return createClient(base, {
     isIdle: (body) => !isAlwaysBusy && budget.idle && !isLarge(body),
 
     policy(override, request) {
-      const route = base.perRequest?.(request.view());
+      const route = base.perRequest?.(request.viewWithBody());
       return withOverride(
         withOverride(base, route, RULES, 'the result of perRequest'),
         override,

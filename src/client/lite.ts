@@ -10,7 +10,10 @@ import { type Client, createClient } from './client.js';
 import { clientPolicy, HTTP_RULES, type OptionRules, withOverride } from './options.js';
 
 /** The options of `undaunted/lite`. Any other is refused. */
-export type LiteRetryOptions = Omit<HttpPolicy, 'canResend' | 'retryAfter' | 'beforeRetry' | 'key'>;
+export type LiteRetryOptions = Omit<
+  HttpPolicy,
+  'canResend' | 'retryAfter' | 'isThrottled' | 'beforeRetry' | 'beforeSend' | 'key'
+>;
 
 /** A request's `retry` key: `false` sends once, and a number is `maxRetries`. */
 export type LiteOverride = boolean | number | LiteRetryOptions;

@@ -12,7 +12,7 @@ export function unwrap<T>(outcome: Outcome<T>): T {
 
 /** One try at a call. Its fields fill in from top to bottom as it is planned, sent and judged. */
 export interface Attempt<T = unknown> {
-  /** Attempts with the same key share a guard's state. It is `''` under `retry()`. */
+  /** Attempts with the same key share a guard's state. Under `retry()` the default is `''`. */
   readonly key: string;
 
   /** The least wait before it, in milliseconds, because the server asked. */

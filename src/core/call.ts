@@ -11,6 +11,11 @@ export type Stop = Reason | undefined;
 export interface Steps<C, A> {
   /** Makes an attempt that has not been sent yet. */
   create(call: C): A;
+  /**
+   * Makes the last changes to an attempt that holds its permits, or says why it cannot be sent.
+   * It returns a promise only if it has work to do, and gives that up when `until` settles.
+   */
+  sign?(call: C, attempt: A, until?: Promise<unknown>): Promise<Stop> | undefined;
   /** Sends it. Resolves to the attempt whose outcome counts, which a wrapper may have added. */
   send(call: C, attempt: A, last: A | undefined): Promise<A>;
   /** Gives the default verdict, by setting `failed` and `transient`. */

@@ -31,6 +31,12 @@ export async function loop<T>(call: Call<Attempt<T>>, next = call.steps.create(c
         stop = typeof admission === 'object' ? await admission : admission;
         if (stop) break;
         throwIfOver(call);
+        const signing = steps.sign?.(call, next);
+        if (signing) {
+          stop = await signing;
+          if (stop) break;
+          throwIfOver(call);
+        }
         next = await steps.send(call, next, last);
       }
       last = next;

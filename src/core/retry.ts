@@ -8,7 +8,7 @@ import { runAttempt } from './send.js';
 import { follow } from './signals.js';
 import { now, race } from './time.js';
 import type { CommonOptions, Context, QueueOptions } from './types.js';
-import { atLeast, callback, check, orInfinity, type Rules, renamed } from './validate.js';
+import { atLeast, callback, check, orInfinity, type Rules, renamed, text } from './validate.js';
 import { hasMethod, isFunction, noop } from './values.js';
 
 /** What the operation is told about the attempt it is making. */
@@ -49,6 +49,12 @@ export interface RetryOptions<T = unknown> extends CommonOptions<RetryContext<T>
    */
   limiter?: Plugin<'limiter'> | false | undefined;
   /**
+   * Calls with the same key share the state of a breaker or limiter. Give each API its own if their
+   * limiters share a store.
+   * @default ''
+   */
+  key?: string | undefined;
+  /**
    * With a limiter: the longest pause, in milliseconds, that the call waits for when a server asks.
    * @default 60_000
    */
@@ -70,6 +76,7 @@ const RULES: Rules = {
   ...COMMON_RULES,
   ...QUEUE_RULES,
   ...pluginRules(GUARDS),
+  key: text,
   maxRetryAfter: orInfinity(atLeast(0)),
   signal: ['an AbortSignal', (value) => hasMethod<AbortSignal>(value, 'addEventListener')],
   retryOn: [
@@ -164,7 +171,7 @@ function invoke<T>(operation: Operation<T>, attempt: number, signal?: AbortSigna
 }
 
 const STEPS: Steps<OperationCall, Attempt> = {
-  create: () => ({ key: '' }),
+  create: ({ policy }) => ({ key: policy.key ?? '' }),
 
   async send(call, attempt) {
     await runAttempt(call, attempt, (signal = call.policy.signal) =>

@@ -8,6 +8,8 @@ export const callback: Rule = ['a function', isFunction];
 
 export const flag: Rule = ['true or false', (value) => typeof value === 'boolean'];
 
+export const text: Rule = ['a string', (value) => typeof value === 'string'];
+
 export const atLeast = (min: number): Rule => [
   `a finite number >= ${min}`,
   (value) => Number.isFinite(value) && (value as number) >= min,

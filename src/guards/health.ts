@@ -189,7 +189,8 @@ const isFull = ({ inFlight, passed, since }: HalfOpen): boolean =>
 
 /** Reports what a judged attempt shows. Only a transient failure counts against the server. */
 function weigh(attempt: Attempt, call: Call, report: Report): void {
-  const status = (attempt as Partial<HttpAttempt>).response?.view.status;
+  const { response, throttled }: Partial<HttpAttempt> = attempt;
+  const status = throttled ? 429 : response?.view.status;
   // A server that says 404 or 429 is up, even if the caller has those retried.
   const isSuspect = attempt.failed && (status === undefined || status >= 500 || status === 408);
   const conclude = (transient: unknown): void => report(transient ? 'failed' : 'passed');

@@ -70,12 +70,19 @@ export function createHedge(options: HedgeOptions = {}): Hedge {
     const contest = new Race(steps, call);
     let kept: HttpAttempt | undefined;
     try {
-      await race<unknown>(contest.start(first, last), undefined, delay, noop, call.policy.unref);
+      const sent = contest.start(first, last);
+      await race<unknown>(sent, undefined, delay, noop, call.policy.unref);
       const hedge = !first.outcome && pace.canAfford && admitHedge(call);
       if (hedge) {
         pace.spend();
-        contest.start(hedge);
-        call.steps.publish?.(call, hedge, 'hedge', { delay });
+        // A hedge that could not be signed must not fail the call.
+        const signing = steps.sign?.(call, hedge, sent)?.catch(() => 'callback-error');
+        if (signing && ((await signing) || first.outcome || isOver(call))) {
+          call.guards?.release(hedge);
+        } else {
+          contest.start(hedge);
+          call.steps.publish?.(call, hedge, 'hedge', { delay });
+        }
       }
       kept = await contest.winner();
       return kept;
@@ -105,9 +112,11 @@ function mayHedge({ policy, request: { method }, upload, attempts }: HttpCall): 
   );
 }
 
+const isOver = (call: HttpCall): boolean => call.signal?.aborted || timeLeft(call) <= 0;
+
 /** A second attempt, if every guard lets it go at once. */
 function admitHedge(call: HttpCall): HttpAttempt | undefined {
-  if (call.signal?.aborted || timeLeft(call) <= 0) return undefined;
+  if (isOver(call)) return undefined;
   const hedge = call.steps.create(call);
   return (call.guards?.tryAdmit(hedge) ?? true) ? hedge : undefined;
 }

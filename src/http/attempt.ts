@@ -7,6 +7,8 @@ import type { PendingResponse } from './response.js';
 export interface HttpAttempt<R = unknown> extends Attempt<R> {
   /** What it sends. A guard may put another request here before it is sent. */
   request: OutgoingRequest;
+  /** That request as `beforeSend` changed it. It is kept apart, so that the key stays the same. */
+  signed?: OutgoingRequest;
   upload?: UploadCopy | undefined;
   transfer?: Transfer<R>;
   /** The response, even if its body was then cut. */
@@ -27,3 +29,6 @@ export interface HttpAttempt<R = unknown> extends Attempt<R> {
   prepared?: boolean;
   cancel(): void;
 }
+
+/** The request as it goes to the server. */
+export const sentRequest = ({ signed, request }: HttpAttempt): OutgoingRequest => signed ?? request;

@@ -1,15 +1,16 @@
-// Changes a request on behalf of `beforeRetry` or a failover, without leaking its credentials.
+// Changes a request on behalf of a hook or a failover, without leaking its credentials.
 import { check, checkOptions, type Rules } from '../core/validate.js';
 import { isObject } from '../core/values.js';
 import { type HeaderEdits, headerMap, headerName, headerPairs } from './headers.js';
 import { OutgoingRequest } from './request.js';
-import type { RequestChanges } from './types.js';
 import { originOf, parseUrl } from './url.js';
 
 /** These err towards dropping too much: a hook can set a header again, but cannot take one back. */
 const CREDENTIAL_NAME =
   /auth|cookie|token|secret|passw|credential|session|signature|jwt|[cx]srf|^(?!idempotency|sec-).*key/;
 const CREDENTIAL_VALUE = /^(basic|bearer) /i;
+
+export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
 const CHANGE_RULES: Rules = {
   headers: ['an object', isObject],
@@ -42,18 +43,41 @@ export function withUrl(request: OutgoingRequest, url: string, shared = false): 
   return new OutgoingRequest(original, edits, to.href);
 }
 
-/** The request with what `beforeRetry` returned. */
-export function withChanges(request: OutgoingRequest, changes: unknown): OutgoingRequest {
+/** What a hook returned, checked. */
+export interface Changes {
+  readonly url?: string | undefined;
+  readonly headers: HeaderEdits;
+}
+
+type Hook = 'beforeRetry' | 'beforeSend';
+
+export function readChanges(result: unknown, hook: Hook): Changes {
   // An arrow function that only has an effect often returns some primitive by accident.
-  if (!isObject(changes)) return request;
-  checkOptions(changes, CHANGE_RULES, undefined, 'the result of beforeRetry');
-  const { url, headers } = changes as RequestChanges;
-  const target =
-    url === undefined ? request.url : (parseUrl(url, request.url)?.href ?? String(url));
+  if (!isObject(result)) return { headers: new Map() };
+  checkOptions(result, CHANGE_RULES, undefined, `the result of ${hook}`);
+  const headers = headerEdits(result.headers);
+  // The client's own error would print the value.
+  for (const [name, value] of headers) {
+    if (!HEADER_NAME.test(name)) {
+      throw new TypeError(`undaunted: ${hook} gave a header whose name is not valid`);
+    }
+    if (value && /[\0\r\n]/.test(value)) {
+      throw new TypeError(`undaunted: ${hook} must give one line of text as the header ${name}`);
+    }
+  }
+  return { url: result.url?.toString(), headers };
+}
+
+export function withChanges(
+  request: OutgoingRequest,
+  { url, headers }: Changes,
+  hook: Hook,
+): OutgoingRequest {
+  const target = url === undefined ? request.url : (parseUrl(url, request.url)?.href ?? url);
   // A bare path is all that a client bound to one origin can use.
   const isValid = (): boolean => target === request.url || !!parseUrl(target) || target[0] === '/';
-  check('the url from beforeRetry', target, ['a valid URL', isValid]);
-  return withUrl(request, target).with(headerEdits(headers));
+  check(`the url from ${hook}`, target, ['a valid URL', isValid]);
+  return withUrl(request, target).with(headers);
 }
 
 /** Headers in any form as edits: `null` removes one. */

@@ -1,19 +1,26 @@
-// Lets the user's hooks answer "when?" and "safe?", and change the request before a retry.
+// Lets the user's hooks answer "throttled?", "when?" and "safe?", and change the request.
 import { callBack, contextOf, interruption, type Stop } from '../core/call.js';
 import { atLeast, check, flag, orInfinity } from '../core/validate.js';
-import type { HttpAttempt } from './attempt.js';
+import { type HttpAttempt, sentRequest } from './attempt.js';
+import { sign } from './before-send.js';
 import { bodyReaders } from './bytes.js';
 import type { HttpCall, HttpSteps } from './call.js';
-import { withChanges } from './change-request.js';
+import { readChanges, withChanges } from './change-request.js';
+import { hintOf } from './hints/hint.js';
 import { mayResend } from './safety.js';
+import { isTransientReply } from './transient.js';
 
 export const withHooks = (steps: HttpSteps): HttpSteps => ({
   ...steps,
 
+  sign,
+
   assess(call, attempt) {
     steps.assess(call, attempt);
-    // A healthy response is not held up by a hook that reads bodies.
-    return (attempt.failed || attempt.hint !== undefined) && askRetryAfter(call, attempt);
+    // A healthy response is not held up by a `retryAfter` that reads bodies.
+    const askWhen = (): unknown =>
+      (attempt.failed || attempt.hint !== undefined) && askRetryAfter(call, attempt);
+    return call.policy.isThrottled ? askIsThrottled(call, attempt).then(askWhen) : askWhen();
   },
 
   async plan(call, last, next) {
@@ -30,9 +37,28 @@ export const withHooks = (steps: HttpSteps): HttpSteps => ({
 
   details: (call, attempt) => ({
     ...steps.details(call, attempt),
-    request: attempt.request.view(bodyReaders(() => requestText(call))),
+    request: sentRequest(attempt).view({
+      // Not the URL from `beforeSend`: `beforeRetry` would hand its signature on to other attempts.
+      url: attempt.request.url,
+      ...bodyReaders(() => requestText(call)),
+    }),
   }),
 });
+
+async function askIsThrottled(call: HttpCall, attempt: HttpAttempt): Promise<void> {
+  const { policy } = call;
+  const { reply, response } = attempt;
+  if (!reply || !response || interruption(call)) return;
+  const answer = await callBack(call, () => policy.isThrottled?.(contextOf(call, attempt)));
+  // `body.error && ...` gives `null` for many a healthy answer.
+  if (answer === undefined || answer === null) return;
+  check('the result of isThrottled', answer, flag);
+  attempt.throttled = answer;
+  if (!answer) return;
+  attempt.failed = true;
+  attempt.transient = isTransientReply(call, { ...reply, status: 429 });
+  attempt.hint = hintOf(reply, policy, true);
+}
 
 async function askRetryAfter(call: HttpCall, attempt: HttpAttempt): Promise<void> {
   const { retryAfter } = call.policy;
@@ -53,10 +79,12 @@ async function prepare(call: HttpCall, last: HttpAttempt, next: HttpAttempt): Pr
   call.guards?.release(next);
   if (stop) return stop;
 
-  const changes = await callBack(call, () => beforeRetry(contextOf(call, last)));
-  next.request = call.request = withChanges(call.request, changes);
+  const result = await callBack(call, () => beforeRetry(contextOf(call, last)));
+  const changes = readChanges(result, 'beforeRetry');
+  next.request = call.request = withChanges(call.request, changes, 'beforeRetry');
   next.prepared = true;
-  return mayResend(call) ? undefined : 'unsafe-method';
+  // `beforeSend` has the last word on the idempotency key, and is checked in its turn.
+  return mayResend(call, last.signed ?? call.request) ? undefined : 'unsafe-method';
 }
 
 async function requestText({ upload, exchange }: HttpCall): Promise<string | undefined> {

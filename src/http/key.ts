@@ -1,4 +1,4 @@
-import { check } from '../core/validate.js';
+import { check, text } from '../core/validate.js';
 import type { OutgoingRequest } from './request.js';
 import type { HttpPolicy } from './types.js';
 import { originOf } from './url.js';
@@ -8,13 +8,11 @@ const defaultKey = ({ origin, original }: OutgoingRequest): string =>
 
 /** Gives the key under which guards keep their state, and asks `key` once for each request. */
 export function keysOf({ key }: HttpPolicy): (request: OutgoingRequest) => string {
-  let known: { request: OutgoingRequest; key: string } | undefined;
+  const known = new WeakMap<OutgoingRequest, string>();
   return (request) => {
-    if (known?.request !== request) {
-      const result = key ? key(request.view()) : defaultKey(request);
-      check('the result of key', result, ['a string', (value) => typeof value === 'string']);
-      known = { request, key: result };
-    }
-    return known.key;
+    const result = known.get(request) ?? (key ? key(request.viewWithBody()) : defaultKey(request));
+    check('the result of key', result, text);
+    known.set(request, result);
+    return result;
   };
 }

@@ -6,6 +6,7 @@ import { originOf } from './url.js';
 /** What the caller asked for, with the method in upper case and the headers by lower-case name. */
 export interface Original extends Description {
   headers: Map<string, string>;
+  body?: unknown;
 }
 
 /** A request as an attempt sends it: the caller's, plus changes. Each change makes a new one. */
@@ -47,6 +48,12 @@ export class OutgoingRequest {
   view(extra?: object): RequestView {
     const headers = headerReader((name) => this.header(name));
     return Object.freeze({ method: this.method, url: this.url, headers, ...extra });
+  }
+
+  /** What `key` and `perRequest` get. Other callbacks are often logged, so they have no `body`. */
+  viewWithBody(): RequestView {
+    const { body } = this.original;
+    return this.view(typeof body === 'string' ? { body } : undefined);
   }
 
   /** The request with more changes to its headers. */

@@ -1,7 +1,8 @@
 // Answers "safe?": whether a request can be sent again without doing its work twice.
-import type { HttpAttempt } from './attempt.js';
+import { type HttpAttempt, sentRequest } from './attempt.js';
 import type { HttpCall } from './call.js';
 import type { Reply } from './exchange.js';
+import type { OutgoingRequest } from './request.js';
 import type { HttpPolicy } from './types.js';
 
 const IDEMPOTENT_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'QUERY'];
@@ -15,38 +16,39 @@ export const isListedMethod = (
 ): boolean => methods.some((listed) => listed.trim().toUpperCase() === method);
 
 /** After a redirect, the status is about the second request. The first may have been applied. */
-export const wasTurnedAway = ({ status, direct }: Reply): boolean =>
-  direct && TURNED_AWAY.includes(status);
+export const wasTurnedAway = ({ status, direct }: Reply, throttled?: boolean): boolean =>
+  direct && (throttled || TURNED_AWAY.includes(status));
 
-const isIdempotent = ({ policy, request }: HttpCall): boolean =>
+export const isIdempotent = ({ policy, request }: HttpCall): boolean =>
   policy.idempotent ?? isListedMethod(request.method, policy);
 
-const keyOf = ({ policy, request }: HttpCall): string | undefined =>
+const keyOf = ({ policy }: HttpCall, request: OutgoingRequest): string | undefined =>
   policy.idempotent === false ? undefined : request.idempotencyKey;
 
 /** Whether the request could be sent again even if the server acted on it. */
 export const isRepeatable = (call: HttpCall): boolean =>
-  isIdempotent(call) || keyOf(call) !== undefined;
+  isIdempotent(call) || keyOf(call, call.request) !== undefined;
 
 /** Notes a write that the server may have acted on, unless the attempt proves that it did not. */
-export function noteEffect(
-  call: HttpCall,
-  { reply, transfer, outcome, isHarmless }: HttpAttempt,
-): void {
+export function noteEffect(call: HttpCall, attempt: HttpAttempt): void {
+  const { reply, transfer, outcome, isHarmless } = attempt;
   const wasUnseen = reply
-    ? wasTurnedAway(reply)
+    ? wasTurnedAway(reply, attempt.throttled)
     : !outcome?.ok && transfer?.neverSent(outcome?.error);
   if (isHarmless || wasUnseen || isIdempotent(call)) return;
-  call.applied ??= { origin: call.request.origin, key: keyOf(call) };
+  call.applied ??= { origin: call.request.origin, key: keyOf(call, sentRequest(attempt)) };
 }
 
-/** An idempotency key protects a write only at the origin that holds its first outcome. */
-export function mayResend(call: HttpCall): boolean {
+/**
+ * Whether the call may go out again with the idempotency key that `request` has. A key protects a
+ * write only at the origin that holds its first outcome.
+ */
+export function mayResend(call: HttpCall, request: OutgoingRequest): boolean {
   const { applied } = call;
   if (!applied) return true;
   return (
     applied.key !== undefined &&
-    applied.key === keyOf(call) &&
+    applied.key === keyOf(call, request) &&
     applied.origin === call.request.origin
   );
 }

@@ -4,8 +4,9 @@ import { failure, type Outcome, success } from '../core/attempt.js';
 import { bounded, type Stop } from '../core/call.js';
 import { runAttempt } from '../core/send.js';
 import { follow } from '../core/signals.js';
-import type { HttpAttempt } from './attempt.js';
+import { type HttpAttempt, sentRequest } from './attempt.js';
 import type { HttpCall, HttpSteps } from './call.js';
+import type { UploadCopy } from './exchange.js';
 import { hintOf } from './hints/hint.js';
 import { longestWait, spreadHint } from './hints/wait.js';
 import { isNetworkFault } from './network-errors.js';
@@ -29,13 +30,22 @@ function create(call: HttpCall): HttpAttempt {
   return attempt;
 }
 
+/** Gives an attempt its copy of the body. Returns a promise only if that takes a wait. */
+export function takeUpload(call: HttpCall, attempt: HttpAttempt): Promise<void> | undefined {
+  const next = attempt.upload ?? call.upload?.next();
+  const keep = (upload: UploadCopy | undefined): undefined => {
+    attempt.upload = upload;
+  };
+  return next && 'then' in next ? bounded(call, next).then(keep) : keep(next);
+}
+
 async function send(call: HttpCall, attempt: HttpAttempt): Promise<HttpAttempt> {
-  const next = call.upload?.next();
-  const upload = next && 'then' in next ? await bounded(call, next) : next;
-  attempt.upload = upload;
+  const taking = takeUpload(call, attempt);
+  if (taking) await taking;
+  const { upload } = attempt;
 
   await runAttempt(call, attempt, (signal) => {
-    const { movedTo: url, edits } = attempt.request.with(upload?.headers);
+    const { movedTo: url, edits } = sentRequest(attempt).with(upload?.headers);
     const headers = edits.size ? edits : undefined;
     attempt.transfer = call.exchange.send({
       url,
@@ -82,7 +92,7 @@ function assess(call: HttpCall, attempt: HttpAttempt): void {
 /** Answers "safe?", and whether the wait is one that the caller accepts. */
 async function plan(call: HttpCall, last: HttpAttempt, next: HttpAttempt): Promise<Stop> {
   noteEffect(call, last);
-  if (!mayResend(call)) return 'unsafe-method';
+  if (!mayResend(call, sentRequest(last))) return 'unsafe-method';
   if (call.upload && !(await bounded(call, call.upload.keep()))) return 'body-not-replayable';
 
   next.minDelay = last.hint ?? 0;

@@ -1,6 +1,12 @@
 import type { HttpAttempt } from './attempt.js';
 
+const looksThrottled = ({ reply, hint }: Partial<HttpAttempt>): boolean =>
+  reply?.status === 429 || reply?.status === 503 || (reply?.status === 403 && Boolean(hint));
+
 /** Whether a response tells the client to slow down. */
-export const isThrottled = ({ reply, hint, throttled }: Partial<HttpAttempt>): boolean =>
-  throttled ??
-  (reply?.status === 429 || reply?.status === 503 || (reply?.status === 403 && Boolean(hint)));
+export const isThrottled = (attempt: Partial<HttpAttempt>): boolean =>
+  attempt.throttled ?? looksThrottled(attempt);
+
+/** Whether `isThrottled` has called a refusal this call's own affair, whatever its headers say. */
+export const isOwnRefusal = (attempt: Partial<HttpAttempt>): boolean =>
+  attempt.throttled === false && looksThrottled(attempt);

@@ -10,10 +10,12 @@ export interface RequestView {
   readonly method: string;
   readonly url: string;
   readonly headers: HeaderReader;
+  /** For `key` and `perRequest`: the body, if it is a string. Under axios, after the transforms. */
+  readonly body?: string | undefined;
 }
 
-/** The request of an attempt that has ended. */
-export interface SentRequest extends RequestView {
+/** The request of an attempt. Once sent, it has the headers from `beforeSend`, but not its URL. */
+export interface SentRequest extends Omit<RequestView, 'body'> {
   /** The body, if it is in memory or was recorded whole. Otherwise `undefined`, as for a form. */
   text(): Promise<string | undefined>;
   /** That text parsed, or `undefined` if there is none or it is not JSON. */
@@ -37,7 +39,17 @@ export interface HttpContext extends Context {
   readonly response?: ResponseView;
 }
 
-/** What `beforeRetry` changes, for this attempt and the later ones. */
+/** What `beforeSend` is told of the attempt that is about to leave. */
+export interface SendContext {
+  /** The attempt's number, from 1. */
+  readonly attempt: number;
+  /** Milliseconds since the call began. */
+  readonly elapsed: number;
+  /** Under a failover, it has the URL and headers of the endpoint that was chosen. */
+  readonly request: SentRequest;
+}
+
+/** What `beforeRetry` changes for all later attempts, or `beforeSend` for one. */
 export interface RequestChanges {
   /** Headers to set; `null` removes one. The others stay. */
   headers?:
@@ -78,6 +90,15 @@ export interface HttpPolicy extends CommonOptions<HttpContext> {
    */
   canResend?: ((context: HttpContext) => Answer<boolean>) | undefined;
   /**
+   * Asked of each response. `true` says that the server turned the request away for its rate limit
+   * and did nothing, so it counts as a 429 whatever its status. `false` says that this 429 or 503
+   * tells of no limit that other calls share. `undefined` keeps the default.
+   * @default a 429, a 503, or a 403 with a hint
+   */
+  isThrottled?:
+    | ((context: HttpContext & { readonly response: ResponseView }) => Answer<boolean>)
+    | undefined;
+  /**
    * Gives the server's hint in milliseconds, in place of the headers. 0 ignores the server's, and
    * `undefined` keeps it. It is asked about failures, retries and responses that have a hint.
    * @default read from the headers
@@ -95,6 +116,13 @@ export interface HttpPolicy extends CommonOptions<HttpContext> {
    * @default none
    */
   beforeRetry?: ((context: HttpContext) => Changes | PromiseLike<Changes>) | undefined;
+  /**
+   * Called before every attempt, the first and hedges too, once its turn has come and its endpoint
+   * is chosen. It may return `{ headers, url }` for that attempt alone, and the URL must keep its
+   * origin. Under a failover the headers go to any endpoint, so choose a token by `request.url`.
+   * @default none
+   */
+  beforeSend?: ((context: SendContext) => Changes | PromiseLike<Changes>) | undefined;
   /**
    * Says which calls share the state of a budget, cool-down, limiter or breaker.
    * @default the URL's origin

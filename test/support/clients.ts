@@ -124,7 +124,8 @@ const fetchClient: Client = {
 
 /** The options that `undaunted/lite` refuses. */
 export const NOT_IN_LITE = `budget cooldown limiter breaker failover hedge key cost priority body
-  maxBufferSize bufferResponse resume beforeRetry canResend retryAfter perRequest`.split(/\s+/);
+  maxBufferSize bufferResponse resume beforeRetry canResend retryAfter perRequest isThrottled
+  beforeSend`.split(/\s+/);
 
 /** A test that needs one of those options is skipped. */
 const liteClient: Client = {

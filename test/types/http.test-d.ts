@@ -71,7 +71,7 @@ it('gives callbacks one read-only context', () => {
     }>
   >();
   expectTypeOf<RequestView>().toEqualTypeOf<
-    Readonly<{ method: string; url: string; headers: HeaderReader }>
+    Readonly<{ method: string; url: string; headers: HeaderReader; body?: string | undefined }>
   >();
   expectTypeOf<HeaderReader>().toEqualTypeOf<{ get(name: string): string | null }>();
   client({

@@ -1,7 +1,7 @@
 // The base URLs of a failover: checks them, finds a request's, and moves a request to another.
 import { check, checkOptions, type Rules } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
-import { headerEdits, withUrl } from '../../http/change-request.js';
+import { HEADER_NAME, headerEdits, withUrl } from '../../http/change-request.js';
 import { type HeaderEdits, headerPairs } from '../../http/headers.js';
 import type { OutgoingRequest } from '../../http/request.js';
 import { parseUrl } from '../../http/url.js';
@@ -26,7 +26,6 @@ const isUrl = (value: unknown): value is string | URL =>
 // The values are checked apart, because the usual message would print them.
 const RULES: Rules = { url: ['a URL', () => true], headers: ['an object', () => true] };
 
-const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
 
 export function parseEndpoints(endpoints: unknown): Base[] {

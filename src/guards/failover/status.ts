@@ -4,7 +4,7 @@ import type { Permit } from '../../core/guard.js';
 import type { HttpAttempt } from '../../http/attempt.js';
 import { serverTime } from '../../http/hints/hint.js';
 import { timeUntilRoom } from '../../http/hints/quota.js';
-import { isThrottled } from '../../http/throttle.js';
+import { isOwnRefusal, isThrottled } from '../../http/throttle.js';
 import { originOf } from '../../http/url.js';
 import { DEFAULT_HEALTH, Health } from '../health.js';
 import { Hold } from '../hold.js';
@@ -83,7 +83,7 @@ export class Status implements KeyState {
   /** The answer to a request that went during a pause replaces that pause. */
   #takeHint(attempt: HttpAttempt, isEarly: boolean): void {
     const { reply, hint, request } = attempt;
-    if (!reply) return;
+    if (!reply || isOwnRefusal(attempt)) return;
     const hold = this.#hold;
     const throttled = isThrottled(attempt);
     // Any other hint is about one request, unless it tells of a quota that is used up.

@@ -289,3 +289,11 @@ it('refuses options in place of a breaker, and a key that is no string', () => {
   expect(() => rig(() => 200, { breaker: {} as never })).toThrow('the result of createBreaker()');
   expect(() => createBreaker().state(new URL(KEY) as never)).toThrow('state() takes a key');
 });
+
+it('keeps the keys of retry() apart', async () => {
+  const breaker = createBreaker({ minimum: 1 });
+  const down = () => Promise.reject(new Error('down'));
+  await retry(down, { breaker, key: 'mail', maxRetries: 0 }).catch(() => {});
+  expect([breaker.state('mail'), breaker.state()]).toEqual(['open', 'closed']);
+  await expect(retry(down, { key: (() => '') as never })).rejects.toThrow('key takes a string');
+});
