@@ -1,6 +1,6 @@
 import { failure, type Outcome, success, unwrap } from '../core/attempt.js';
 import { noop } from '../core/values.js';
-import type { ByteSource } from '../http/bytes.js';
+import { type ByteSource, RUN_LENGTH } from '../http/bytes.js';
 
 const HIGH_WATER_MARK = 2 ** 16;
 
@@ -35,7 +35,7 @@ export class ChunkQueue implements ByteSource {
     if (this.#ending) return;
     this.#chunks.push(chunk);
     this.#size += sizeOf(chunk);
-    if (this.#size >= HIGH_WATER_MARK) this.#producer.pause();
+    if (this.#size >= HIGH_WATER_MARK || this.#chunks.length >= RUN_LENGTH) this.#producer.pause();
     this.#wake();
   }
 
@@ -50,8 +50,8 @@ export class ChunkQueue implements ByteSource {
   }
 
   read(): ReturnType<ByteSource['read']> {
-    if (this.#chunks.length) {
-      const chunk = this.#chunks.shift() as Uint8Array;
+    const chunk = this.#chunks.shift();
+    if (chunk !== undefined) {
       this.#size -= sizeOf(chunk);
       return chunk;
     }
@@ -70,3 +70,5 @@ export class ChunkQueue implements ByteSource {
 
 /** What a reader gets after a close. A clean end would pass a part off as the whole. */
 export const abandonedError = (): Error => new Error('undaunted: the body was abandoned');
+
+export const ABANDONED: ByteSource = { read: () => Promise.reject(abandonedError()), close: noop };

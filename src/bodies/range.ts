@@ -83,10 +83,11 @@ export class Progress {
     const same = (name: string): boolean =>
       reply.headers.get(name) === this.#first.headers.get(name);
     if (!this.delivered) return reply.status === this.#first.status && IDENTITY.every(same);
-    if (reply.status !== 206 || isEncoded(reply.headers)) return false;
+    const validator = this.#validator;
+    if (!validator || reply.status !== 206 || isEncoded(reply.headers)) return false;
     // The answer to `If-Range` has to repeat an ETag, but may leave out `Last-Modified`.
-    const omitsDate = this.#validator === 'last-modified' && !reply.headers.get(this.#validator);
-    if (!omitsDate && !same(this.#validator as string)) return false;
+    const omitsDate = validator === 'last-modified' && !reply.headers.get(validator);
+    if (!omitsDate && !same(validator)) return false;
     if (!isSameResource(this.#first, reply)) return false;
 
     const known = this.#span;

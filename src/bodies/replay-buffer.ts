@@ -1,5 +1,16 @@
-import type { ByteSource } from '../http/bytes.js';
+import { type ByteSource, concat, RUN_LENGTH } from '../http/bytes.js';
 import { abandonedError, sizeOf } from './chunk-queue.js';
+
+/** A place in the record. The last link is empty. One that no reader can reach is collected. */
+interface Link {
+  filled?: { chunk: Uint8Array; next: Link };
+}
+
+function chunksFrom(link: Link): Uint8Array[] {
+  const chunks: Uint8Array[] = [];
+  for (let at = link.filled; at; at = at.next.filled) chunks.push(at.chunk);
+  return chunks;
+}
 
 /**
  * Records a one-shot source so that it can be read again from the start. Once more than `limit`
@@ -10,10 +21,11 @@ export class ReplayBuffer {
   /** Whether the source has thrown. */
   failed = false;
   readonly #source: ByteSource;
-  readonly #chunks = new Map<number, Uint8Array>();
-  readonly #cursors = new Set<{ at: number }>();
-  #first = 0;
-  #count = 0;
+  readonly #readers = new Map<ByteSource, Link>();
+  #last: Link = {};
+  #first: Link | undefined = this.#last;
+  /** The latest chunks, which have not been joined. */
+  #run = { from: this.#last, length: 0, size: 0 };
   #size = 0;
   #ended = false;
   #pulling: Promise<void> | undefined;
@@ -25,36 +37,39 @@ export class ReplayBuffer {
 
   /** Whether a new reader would get everything. */
   get whole(): boolean {
-    return this.#first === 0;
+    return this.#first !== undefined;
   }
 
   /** All the chunks, if the source has ended and none was dropped. */
   get content(): Uint8Array[] | undefined {
-    return this.#ended && this.whole ? [...this.#chunks.values()] : undefined;
+    return this.#ended && this.#first ? chunksFrom(this.#first) : undefined;
   }
 
   /** Only while `whole`. Closing a reader leaves the source open. */
   reader(): ByteSource {
-    const cursor = { at: 0 };
-    const cursors = this.#cursors.add(cursor);
+    const readers = this.#readers;
     const read: ByteSource['read'] = () => {
-      if (!cursors.has(cursor)) throw abandonedError();
-      if (cursor.at === this.#count) {
+      const link = readers.get(reader);
+      if (!link) throw abandonedError();
+      if (!link.filled) {
         if (this.#ended) return undefined;
         // Readers share a pull, and a failed one stays, so that each of them gets the error.
         this.#pulling ??= this.#pull();
         return this.#pulling.then(read);
       }
-      const chunk = this.#chunks.get(cursor.at++);
-      this.#forget();
-      return chunk;
+      readers.set(reader, link.filled.next);
+      if (this.#size > this.limit && this.#first && ![...readers.values()].includes(this.#first))
+        this.#first = undefined;
+      return link.filled.chunk;
     };
-    return { read, close: () => void cursors.delete(cursor) };
+    const reader = { read, close: () => void readers.delete(reader) };
+    if (this.#first) readers.set(reader, this.#first);
+    return reader;
   }
 
   close(reason?: unknown): void {
     // A cancelled web stream ends cleanly, which no reader may take for the real end.
-    this.#cursors.clear();
+    this.#readers.clear();
     this.#source.close(reason);
   }
 
@@ -71,16 +86,31 @@ export class ReplayBuffer {
   }
 
   #add(chunk: Uint8Array): void {
-    this.#size += sizeOf(chunk);
-    // A copy, since a source may fill the same buffer again. A Buffer's own slice() makes none.
-    const copies = this.#size <= this.limit && chunk instanceof Uint8Array;
-    this.#chunks.set(this.#count++, copies ? Uint8Array.prototype.slice.call(chunk) : chunk);
-  }
+    const size = sizeOf(chunk);
+    this.#size += size;
+    // A source may fill the same buffer again, and a view keeps all of its buffer alive.
+    const copies =
+      chunk instanceof Uint8Array &&
+      (this.#size <= this.limit || (this.whole && size * 2 < chunk.buffer.byteLength));
+    const next: Link = {};
+    // A Buffer's own slice() makes no copy.
+    this.#last.filled = { chunk: copies ? Uint8Array.prototype.slice.call(chunk) : chunk, next };
+    this.#last = next;
 
-  #forget(): void {
-    if (this.#size <= this.limit) return;
-    let slowest = this.#count;
-    for (const { at } of this.#cursors) slowest = Math.min(slowest, at);
-    while (this.#first < slowest) this.#chunks.delete(this.#first++);
+    const run = this.#run;
+    run.size += size;
+    const isJoinable = chunk instanceof Uint8Array || typeof chunk === 'string';
+    if (isJoinable && this.whole && run.size < 2 ** 16) {
+      if (++run.length < RUN_LENGTH) return;
+      // A reader in the middle of the run goes on along its old links.
+      run.from.filled = { chunk: join(chunksFrom(run.from)), next };
+    }
+    this.#run = { from: next, length: 0, size: 0 };
   }
+}
+
+/** Under Node, readers expect a Buffer. */
+function join(chunks: Uint8Array[]): Uint8Array {
+  const bytes = concat(chunks);
+  return globalThis.Buffer?.from(bytes.buffer) ?? bytes;
 }

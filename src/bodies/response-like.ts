@@ -1,18 +1,15 @@
 import type { ByteSource } from '../http/bytes.js';
 import { streamLike } from './streams.js';
 
-/** A fetch response that is like `original` in all but its body. */
-export function withBody(original: Response, body: ByteSource): Response {
-  const Class = (
-    original.constructor === Object ? Response : original.constructor
-  ) as typeof Response;
-  const { stream } = streamLike(original.body as object, body);
-  // The last two are node-fetch's limits on reading the body.
-  const { status, headers, size, timeout } = original as Response & Record<string, unknown>;
-  return disguise(
-    new Class(stream as BodyInit, { status, headers, size, timeout } as ResponseInit),
-    original,
-  );
+/** A fetch response that is like `original` in all but its body. The extras are node-fetch's. */
+export function withBody(
+  original: Response & { size?: number; timeout?: number },
+  body: ByteSource,
+): Response {
+  const { status, headers, size, timeout } = original;
+  const Class = original.constructor === Object ? Response : original.constructor;
+  const { stream } = streamLike(original.body ?? {}, body);
+  return disguise(Reflect.construct(Class, [stream, { status, headers, size, timeout }]), original);
 }
 
 /** The constructor cannot set some of these, refuses some reason phrases, and copies headers. */

@@ -1,4 +1,5 @@
 // Reads any kind of stream as a `ByteSource`. `streams.ts` goes the other way.
+import { hasMethod } from '../core/values.js';
 import {
   type ByteSource,
   isNodeStream,
@@ -13,7 +14,9 @@ import { ChunkQueue } from './chunk-queue.js';
 export function sourceOf(body: object, onBroken?: (error: unknown) => void): ByteSource {
   if (isWebStream(body)) return webSource(body);
   if (isNodeStream(body)) return nodeSource(body, onBroken);
-  const iterator = Object(body)[Symbol.asyncIterator]?.() ?? body;
+  const iterator = hasMethod<AsyncIterable<unknown>>(body, Symbol.asyncIterator)
+    ? body[Symbol.asyncIterator]()
+    : (body as Iterator<unknown>);
   return stepSource(
     () => iterator.next(),
     () => iterator.return?.(),
@@ -27,7 +30,7 @@ export const prematureClose = (): Error =>
 
 /** Destroying a request that a server is still to answer would take its socket along. */
 export const closeStream = (stream: NodeStream, reason: unknown): unknown =>
-  Object(stream).method ? stream.resume?.() : stream.destroy?.(reason);
+  stream.method ? stream.resume?.() : stream.destroy?.(reason);
 
 function nodeSource(stream: NodeStream, onBroken?: (error: unknown) => void): ByteSource {
   const queue = new ChunkQueue({
@@ -36,7 +39,7 @@ function nodeSource(stream: NodeStream, onBroken?: (error: unknown) => void): By
     close: (reason) => closeStream(stream, reason),
   });
   // We listen at once, since another listener can make the stream flow before our first read.
-  if (!Object(stream).readableFlowing) stream.pause?.();
+  if (!stream.readableFlowing) stream.pause?.();
   const fail = (error?: unknown): void => {
     if (!queue.open) return;
     queue.fail(error ?? prematureClose());

@@ -14,7 +14,6 @@ export interface Readable extends NodeStream {
   push(chunk: Uint8Array | null): unknown;
   destroy(error?: unknown): unknown;
   readonly readableLength?: number;
-  readonly readableObjectMode?: boolean;
   readonly _readableState?: { ended?: boolean };
 }
 
@@ -22,8 +21,9 @@ type ReadableClass = new (options: object) => Readable;
 
 /** A stream of `original`'s own kind, so that whoever reads it behaves as with the original. */
 export function streamLike(original: object, source: ByteSource, preferNode = false): Output {
-  const Readable = (preferNode || isNodeStream(original)) && findReadable(original);
-  if (Readable) return nodeStream(Readable, source, Object(original).readableObjectMode);
+  const isNode = isNodeStream(original);
+  const Readable = (preferNode || isNode) && findReadable(original);
+  if (Readable) return nodeStream(Readable, source, isNode && original.readableObjectMode);
   return isWebStream(original) ? webStream(source) : { stream: iterable(source), fail: noop };
 }
 
@@ -63,6 +63,8 @@ function nodeStream(Readable: ReadableClass, source: SizedSource, objectMode?: b
         const chunk = whole ? undefined : await source.read();
         if (chunk === null) throw new TypeError('undaunted: a body stream gave null for a chunk');
         stream.push(chunk ?? null);
+        // undici reads an empty stream only once, which has to be enough to end it.
+        if (whole?.length === 0) stream.read(0);
       } catch (error) {
         stream.destroy(error);
       }

@@ -4,7 +4,7 @@ import { resuming } from '../bodies/resume.js';
 import { createUpload } from '../bodies/upload.js';
 import { publish, summarize, tracing } from '../core/diagnostics.js';
 import { guardsOf, pluginRules } from '../core/guard.js';
-import { COMMON_RENAMES, QUEUE_RULES } from '../core/options.js';
+import { COMMON_RENAMES, QUEUE_RULES, retryLimit } from '../core/options.js';
 import {
   atLeast,
   callback,
@@ -19,7 +19,7 @@ import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
 import { type HttpAttempt, sentRequest } from '../http/attempt.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
-import { isLarge, resettingUploads } from '../http/h2-reset.js';
+import { isLarge } from '../http/h2-reset.js';
 import { withHooks } from '../http/hooks.js';
 import { keysOf } from '../http/key.js';
 import { keepingLastResponse } from '../http/last-response.js';
@@ -132,10 +132,7 @@ export function fullClient(base: Policy): Client {
     const policy: Policy = call.policy;
     const guards = guardsOf({ ...policy, budget: policy.budget !== false && ownBudget }, GUARDS);
     call.guards = guards[0]?.admission(guards, call);
-    const mayUpload = call.upload || call.request.method !== 'GET';
-    return mayUpload
-      ? Object.assign(call, { steps: resettingUploads(call.steps as HttpSteps) })
-      : call;
+    return call;
   }
 
   const hasPlugin = PLUGINS.some((name) => Object(base)[name]?.[`~${name}`]);
@@ -152,11 +149,10 @@ export function fullClient(base: Policy): Client {
 
     policy(override, request) {
       const route = base.perRequest?.(request.viewWithBody());
-      return withOverride(
-        withOverride(base, route, RULES, 'the result of perRequest'),
-        override,
-        RULES,
-      );
+      const routed = withOverride(base, route, RULES, 'the result of perRequest');
+      const policy = withOverride(routed, override, RULES);
+      const { mostRetries = Infinity } = request.original;
+      return mostRetries < retryLimit(policy) ? { ...policy, maxRetries: mostRetries } : policy;
     },
 
     equip(fields) {

@@ -43,6 +43,8 @@ function createSubscription(): { listeners: Set<() => void>; notify: () => void 
 const followers = new WeakMap<Signal, Signal>();
 const controllers = new WeakMap<AbortSignal, AbortController>();
 let links: FinalizationRegistry<() => void> | undefined;
+/** Apart from `follow`, so that the registry does not keep the first call's signal alive. */
+const unlink = (unlisten: () => void): void => unlisten();
 
 /**
  * Passes the caller's abort on to a finished attempt for as long as anything, such as a body
@@ -59,7 +61,7 @@ export function follow(signal: Signal, controller: AbortController): void {
   }
   controllers.set(controller.signal, controller);
   const link = new WeakRef(controller);
-  links ??= new FinalizationRegistry((unlisten) => unlisten());
+  links ??= new FinalizationRegistry(unlink);
   links.register(
     controller,
     onAbort(follower, () => link.deref()?.abort(signal.reason)),

@@ -11,13 +11,17 @@ export interface ByteSource {
 /** What Node's streams share with old-style ones, such as the `form-data` package. */
 export interface NodeStream {
   pipe(destination: object, options?: object): unknown;
-  on(event: string, listener: (value: never) => void): unknown;
+  on(event: string, listener: (value: never) => void): NodeStream;
   pause?(): unknown;
   resume?(): unknown;
   destroy?(error?: unknown): unknown;
   readonly readableEnded?: boolean;
   readonly destroyed?: boolean;
   readonly errored?: unknown;
+  readonly readableFlowing?: boolean | null;
+  readonly readableObjectMode?: boolean;
+  /** Set on a request that a server has received. */
+  readonly method?: string | null;
 }
 
 export const isWebStream = (body: unknown): body is ReadableStream =>
@@ -72,6 +76,9 @@ export function wholeSource(load: () => string | ArrayBuffer | Promise<ArrayBuff
   };
 }
 
+/** Each chunk that is kept costs a few hundred bytes, so this many in a row are joined into one. */
+export const RUN_LENGTH = 256;
+
 export interface ReadResult {
   chunks: Uint8Array[];
   /** Whether the source ended within the limits. */
@@ -102,11 +109,12 @@ export function readSome(source: ByteSource | undefined, bytes: number, ms: numb
     const cancelTimer = after(ms, finish);
 
     const read = async (): Promise<boolean> => {
-      for (let size = 0; source && reading && size <= bytes; ) {
+      for (let size = 0, count = 1; source && reading && size <= bytes; count++) {
         const chunk = await source.read();
         if (!chunk) return true;
         chunks.push(chunk);
         size += chunk.length;
+        if (count % RUN_LENGTH === 0) chunks.push(concat(chunks.splice(-RUN_LENGTH)));
       }
       return false;
     };

@@ -31,6 +31,8 @@ export interface Description {
   sensitiveHeaders?: unknown;
   /** Tells apart servers that the URL does not, such as two Unix sockets. */
   server?: string | undefined;
+  /** A limit on retries from outside our options. It can lower theirs, but not raise it. */
+  mostRetries?: number | undefined;
 }
 
 /** How an attempt differs from the request that the caller made. `undefined` is no change. */

@@ -1,5 +1,6 @@
 // Only the outer of two fetch wrappers retries, or their attempts would multiply.
 import { shared } from '../core/shared.js';
+import { isObject } from '../core/values.js';
 import { parseUrl } from './url.js';
 
 /** Stands for a fetch input that the sender cannot know, because its client builds it. */
@@ -46,8 +47,8 @@ export function sendAttempt<A, B, R>(input: unknown, send: (a: A, b?: B) => R, a
 
 /** What lies between two wrappers may rebuild the input, or add to its query. */
 function targetOf(input: unknown): string {
-  const url = Object(input).url ?? input;
-  return String(parseUrl(url) ?? url).split('?')[0] as string;
+  const text = String((isObject(input) && input.url) || input);
+  return (parseUrl(text)?.href ?? text).replace(/\?.*/s, '');
 }
 
 /** Whether a call is an outer wrapper's attempt. Other requests, as for a token, are not. */

@@ -43,7 +43,8 @@ const FAULTS = [
   /bad.?record.?mac/i,
   // Browsers, React Native, whatwg-fetch and XHR, which hide the cause.
   /^ (failed to fetch|(fetch failed|terminated)$|load failed|network ?(error|request))/i,
-  /^ error in (body|input) stream/i,
+  // A cut body in Firefox. Only its AbortError ends in a space, and it gives that for a reset too.
+  /^ (error in (body|input) stream|content-length header of network|the operation was aborted\. $)/i,
   // Deno and workerd. The second also fits a proxy agent whose connection ends or times out.
   /^ .*((tcp connect|dns) error|error reading a body|broken pipe|handshake eof|close_notify)/i,
   /^ .*(connection (reset|closed|lost|was lost|timed out|ended)|(stream|connection) error received)/i,

@@ -3,7 +3,7 @@ import type { HttpRetryOptions } from '../../client/types.js';
 import { shared } from '../../core/shared.js';
 import { now } from '../../core/time.js';
 import { check } from '../../core/validate.js';
-import { hasMethod, isFunction } from '../../core/values.js';
+import { isFunction, isObject } from '../../core/values.js';
 import { AxiosExchange } from './exchange.js';
 import { needsReset } from './http2.js';
 import { interceptLast } from './intercept.js';
@@ -12,9 +12,6 @@ import { axiosTransfer } from './transfer.js';
 import { Transport } from './transport.js';
 import type { AxiosLike, AxiosResponse, Config, Instance } from './types.js';
 
-const isInstance = (value: unknown): boolean =>
-  hasMethod<{ use(): void }>(Object(value).interceptors?.request, 'use');
-
 /**
  * Makes an axios instance retry, in place of any policy attached before. Its interceptors and
  * transforms still run once per call. Instances made by its `create()` need their own attach.
@@ -22,7 +19,10 @@ const isInstance = (value: unknown): boolean =>
  * @example const detach = attachRetry(api, { maxRetries: 5 });
  */
 export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): () => void {
-  check('attachRetry()', axios, ['an axios instance', isInstance]);
+  check('attachRetry()', axios, [
+    'an axios instance',
+    () => isFunction(axios?.interceptors?.request?.use),
+  ]);
   const client = fullClient(fullPolicy(options));
   const instance = axios as unknown as Instance;
   const transport = new Transport(instance);
@@ -56,7 +56,7 @@ export function attachRetry(axios: AxiosLike, options: HttpRetryOptions = {}): (
     if (isFunction(adapter) && adapter.name === 'cachedAdapter') return config;
     config.adapter = (sent: Config) => retrying(sent, adapter);
     // axios would call a body that it cannot see yet URL-encoded.
-    if (config.retry && Object(config.retry).body)
+    if (isObject(config.retry) && config.retry.body)
       config.headers.set?.('Content-Type', false, false);
     return config;
   });

@@ -1,12 +1,13 @@
 import type { Signal } from '../../core/signals.js';
-import { hasMethod } from '../../core/values.js';
+import { hasMethod, isObject } from '../../core/values.js';
 import { isOneShot, isWebStream } from '../../http/bytes.js';
 import type { Changes, Description, Exchange, Transfer } from '../../http/exchange.js';
 import { type HeaderEdits, headerMap } from '../../http/headers.js';
 import { makeResettable, needsReset } from './http2.js';
+import { leftoverLimit } from './override.js';
 import { axiosTransfer } from './transfer.js';
 import type { Transport } from './transport.js';
-import type { AxiosFailure, AxiosHeaders, AxiosResponse, Config } from './types.js';
+import type { AxiosFailure, AxiosResponse, Config } from './types.js';
 
 export class AxiosExchange implements Exchange<AxiosResponse> {
   readonly client = 'axios';
@@ -32,7 +33,8 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
       url: this.#transport.url(this.#config),
       headers: auth ? headerMap(headers).set('authorization', basic(auth)) : headers,
       sensitiveHeaders,
-      server: socketPath as string | undefined,
+      server: socketPath,
+      mostRetries: leftoverLimit(this.#config),
     };
   }
 
@@ -64,8 +66,7 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     if (url) Object.assign(config, { url, baseURL: undefined, params: undefined });
     if (headers || (body !== undefined && !isOneShot(this.body))) {
       // The http adapter writes a Content-Length into these, which the next body may not fit.
-      const Headers = config.headers.constructor as new (from: AxiosHeaders) => AxiosHeaders;
-      config.headers = new Headers(config.headers);
+      config.headers = config.headers.concat();
     }
     if (body !== undefined) config.data = encode(body, config);
     if (headers) this.#edit(config, headers);
@@ -97,7 +98,8 @@ export class AxiosExchange implements Exchange<AxiosResponse> {
     if (error.name === 'TimeoutError')
       return this.#transport.error(error.message, 'ETIMEDOUT', config);
     for (const [name, value] of Object.entries({ isAxiosError: true, config })) {
-      Reflect.defineProperty(Object(error), name, { value, configurable: true, writable: true });
+      if (isObject(error))
+        Reflect.defineProperty(error, name, { value, configurable: true, writable: true });
     }
     return error;
   }

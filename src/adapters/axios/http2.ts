@@ -1,22 +1,28 @@
 // Over HTTP/2, axios takes a stream that was cut for a whole one, in both directions.
+import type { ClientHttp2Stream } from 'node:http2';
 import { builtin } from '../../core/builtin.js';
+import { isObject } from '../../core/values.js';
 import { isNodeStream, type NodeStream } from '../../http/bytes.js';
 import { isLarge } from '../../http/h2-reset.js';
+import { headerMap } from '../../http/headers.js';
 import type { AxiosResponse, Config } from './types.js';
 
 /** axios gives Node's HTTP/2 stream as the `request` of its response. */
-export const isHttp2Stream = (request: unknown): boolean => 'rstCode' in Object(request);
+export const isHttp2Stream = (request: unknown): boolean =>
+  isObject(request) && 'rstCode' in request;
 
 /** Whether a response that axios has read to its end was cut. */
 export function wasCut({ request, data, headers, status, config }: AxiosResponse): boolean {
-  if (!isHttp2Stream(request) || !Object(request).readableEnded) return false;
-  if (Object(request).rstCode) return true;
+  if (!isHttp2Stream(request) || !request?.readableEnded) return false;
+  if (request.rstCode) return true;
   // A reset with no error shows only in the length. That is of no use once axios has decoded the
   // body, and it listens to the stream itself only if it does not. It may have dropped a BOM.
   const hasBody = config?.method !== 'head' && status !== 204 && status !== 304;
-  const isRaw = Object(request).listenerCount('data') > 0 && !config?.responseEncoding;
+  const isRaw = request.listenerCount?.('data') && !config?.responseEncoding;
   const size = hasBody && isRaw ? new Blob([data as BlobPart]).size : Infinity;
-  return size + (typeof data === 'string' ? 3 : 0) < Number(Object(headers)['content-length']);
+  return (
+    size + (typeof data === 'string' ? 3 : 0) < Number(headerMap(headers).get('content-length'))
+  );
 }
 
 export const needsReset = ({ httpVersion, data }: Config): boolean =>
@@ -40,7 +46,7 @@ export function makeResettable(config: Config): void {
 function resetOnClose(body: NodeStream): void {
   const { pipe } = body;
   body.pipe = (destination, options) => {
-    const stream = Object(destination);
+    const stream = destination as ClientHttp2Stream & NodeStream;
     if (isHttp2Stream(stream)) {
       const close = stream.close.bind(stream);
       stream.close = () =>

@@ -1,54 +1,39 @@
-import { noop } from '../../core/values.js';
-import type { Adapter, Config, Instance } from './types.js';
+import type { Adapter, AxiosModule, Config, Instance } from './types.js';
 
-/** The parts of the user's copy of axios that an instance does not expose. */
-export interface Internals {
-  AxiosError?: new (message: string, code: string, config: Config) => Error;
-  /** The built-in adapters by name. One that the runtime cannot use is `null` or `false`. */
-  adapters?: Record<string, Adapter | object | null | false>;
-}
+/** The copy of axios that we can import, which need not be the user's. */
+let imported: AxiosModule | undefined;
+let hasTried = false;
 
-const PROBE = 'undaunted-probe';
-
-/** By a class of that copy of axios. */
-const found = new WeakMap<object, Internals>();
-
-/**
- * Asks axios, once, for an adapter that does not exist. Its error shows the class. To look the name
- * up, it reads a property of its table of adapters, and so runs an inherited getter that exists only
- * for that instant. Where that fails, as with a frozen `Object.prototype`, `adapters` stays unset.
- */
-export function internalsOf(child: Instance): Internals {
-  const copy = child.interceptors.request.constructor;
-  const internals = found.get(copy) ?? {};
-  if (found.has(copy)) return internals;
-  found.set(copy, internals);
-
-  Reflect.defineProperty(Object.prototype, PROBE, {
-    configurable: true,
-    get(this: Required<Internals>['adapters']) {
-      internals.adapters = this;
-      return undefined;
-    },
-  });
+/** In a `try`, because axios may be installed out of our reach. Bundlers then do without it too. */
+async function importAxios(): Promise<void> {
+  hasTried = true;
   try {
-    child.request({ url: '/', adapter: PROBE }).then(noop, (error) => {
-      if (error.isAxiosError) internals.AxiosError = error.constructor;
-    });
-  } finally {
-    Reflect.deleteProperty(Object.prototype, PROBE);
-  }
-  return internals;
+    const module: { default: unknown } = await import('axios');
+    imported = module.default as AxiosModule;
+  } catch {}
 }
 
 /**
- * The http or XHR adapter, if that is what axios would pick for these names. Going through axios a
- * second time to reach it costs a tenth of a whole request over loopback.
+ * The http or XHR adapter, if axios would pick it for a config and we have the instance's own copy.
+ * Going through axios a second time to reach it costs a tenth of a whole request over loopback.
  */
-export function builtInAdapter({ adapters }: Internals, names: unknown): Adapter | undefined {
-  for (const name of Array.isArray(names) ? names : [names]) {
-    const adapter = name === 'http' || name === 'xhr' ? adapters?.[name] : undefined;
-    if (adapter !== null && adapter !== false) return adapter as Adapter | undefined;
+export function builtInAdapter(instance: Instance, config: Config): Adapter | undefined {
+  if (!hasTried) importAxios();
+  // Each copy has its own classes. Another's errors would fail the user's `instanceof AxiosError`.
+  if (imported?.interceptors?.request?.constructor !== instance.interceptors.request.constructor)
+    return undefined;
+  try {
+    const adapter = imported?.getAdapter(config.adapter, config);
+    return adapter?.adapterName === 'http' || adapter?.adapterName === 'xhr' ? adapter : undefined;
+  } catch {
+    // The attempt reports this in axios's own words.
+    return undefined;
   }
-  return undefined;
 }
+
+/** Finds the `AxiosError` of an instance's own copy, in the error for an unknown adapter. */
+export const errorClassOf = (child: Instance): Promise<AxiosModule['AxiosError'] | undefined> =>
+  child.request({ url: '/', adapter: 'none' }).then(
+    () => undefined,
+    (error) => (error.isAxiosError ? error.constructor : undefined),
+  );

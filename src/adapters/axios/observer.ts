@@ -2,6 +2,7 @@ import { withBody } from '../../bodies/response-like.js';
 import { isObject } from '../../core/values.js';
 import { followAsync } from '../../http/async-nesting.js';
 import { type ByteSource, isWebStream, webSource } from '../../http/bytes.js';
+import { resettingFetch, uploadResets } from '../../http/h2-reset.js';
 import { sendAttempt } from '../../http/nesting.js';
 
 type Fetch = typeof fetch;
@@ -10,6 +11,7 @@ type Fetch = typeof fetch;
 interface Observation extends Pick<Response, 'status' | 'headers' | 'url' | 'redirected' | 'type'> {
   /** axios's wrapper around a body cannot be cancelled while it waits for a chunk. This can. */
   body?: ByteSource;
+  reset?: (() => void) | undefined;
 }
 
 const globalFetch: Fetch = (input, init) => fetch(input, init);
@@ -18,15 +20,15 @@ const observers = new WeakMap<Fetch, Fetch>();
 const observations = new WeakMap<object, Observation>();
 
 /** By the `request` of an axios response. There is none before axios 1.12. */
-export const observationOf = (request: unknown): Observation | undefined =>
-  observations.get(request as object);
+export const observationOf = (request: object | undefined): Observation | undefined =>
+  request && observations.get(request);
 
 /** A fetch for axios's `env` that takes notes. */
 export function observedFetch(fetch: Fetch = globalFetch): Fetch {
   if (typeof fetch !== 'function') return fetch;
   let observer = observers.get(fetch);
   if (!observer) {
-    const followed = followAsync(fetch, 0);
+    const followed = resettingFetch(followAsync(fetch, 0));
     observer = async (input, init) =>
       observe(input, await sendAttempt(input, followed, input, init));
     observers.set(fetch, observer);
@@ -37,7 +39,14 @@ export function observedFetch(fetch: Fetch = globalFetch): Fetch {
 function observe(request: unknown, response: Response): Response {
   if (!isObject(request)) return response;
   const { status, headers, url, redirected, type } = response;
-  const observation: Observation = { status, headers, url, redirected, type };
+  const observation: Observation = {
+    status,
+    headers,
+    url,
+    redirected,
+    type,
+    reset: uploadResets.get(response),
+  };
   observations.set(request, observation);
   if (status < 400 || status > 599 || !isWebStream(response.body)) return response;
   observation.body = webSource(response.body);

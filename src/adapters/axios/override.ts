@@ -1,5 +1,6 @@
 import type { RequestRetryOptions, RetryOverride } from '../../client/types.js';
 import { isObject } from '../../core/values.js';
+import type { Config } from './types.js';
 
 const asOptions = (retry: RetryOverride | undefined): RequestRetryOptions | undefined =>
   typeof retry === 'number' ? { maxRetries: retry } : isObject(retry) ? retry : undefined;
@@ -27,4 +28,13 @@ export function layeredOverride(
     }
   }
   return options;
+}
+
+/** The limit in another library's key, which is often how a request says "never retry". */
+export function leftoverLimit(config: Config): number {
+  const given = [config['axios-retry']?.retries, config.raxConfig?.retry];
+  const limits = given
+    .map((each) => Number(each ?? Infinity))
+    .filter((each) => !Number.isNaN(each));
+  return Math.max(0, Math.ceil(Math.min(...limits)));
 }

@@ -1,16 +1,15 @@
-import { isObject } from '../../core/values.js';
 import { isHttp2Stream } from './http2.js';
 import { observationOf } from './observer.js';
-import type { Config } from './types.js';
+import type { Config, SentRequest } from './types.js';
 
 /** Whether it is certain that a request, as axios reports it, followed no redirect. */
-export function isDirect(request: unknown, config: Config): boolean {
-  if (!isObject(request)) return config.maxRedirects === 0;
+export function isDirect(request: SentRequest | undefined, config: Config): boolean {
+  if (!request || typeof request !== 'object') return config.maxRedirects === 0;
   // XHR follows redirects whatever the config says, and one back to the same URL leaves no trace.
   if ('readyState' in request) return false;
   if ('redirect' in request)
     return request.redirect !== 'follow' || observationOf(request)?.redirected === false;
-  const { _redirectCount: redirects } = Object(request._redirectable ?? request);
+  const redirects = (request._redirectable ?? request)._redirectCount;
   if (redirects !== undefined) return redirects === 0;
   // axios follows no redirects over HTTP/2.
   return config.maxRedirects === 0 || isHttp2Stream(request);

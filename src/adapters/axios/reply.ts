@@ -1,4 +1,3 @@
-import type { IncomingMessage } from 'node:http';
 import { sharedBody } from '../../bodies/shared-body.js';
 import { prematureClose, sourceOf } from '../../bodies/source.js';
 import { streamLike } from '../../bodies/streams.js';
@@ -10,7 +9,7 @@ import type { HeaderReader } from '../../http/types.js';
 import { observationOf } from './observer.js';
 import { isDirect } from './redirects.js';
 import { CUT_BODY } from './transport.js';
-import type { AxiosFailure, AxiosResponse, Config } from './types.js';
+import type { AxiosFailure, AxiosResponse, Config, SentRequest } from './types.js';
 
 /** The second message is a slip of old releases. */
 export const isCutBody = (error: AxiosFailure | undefined): boolean =>
@@ -18,15 +17,15 @@ export const isCutBody = (error: AxiosFailure | undefined): boolean =>
   [CUT_BODY, 'maxContentLength size of -1 exceeded'].includes(error.message ?? '');
 
 /** Node's own response, behind the request that the http adapter reports. */
-const incomingOf = (request: unknown): Partial<IncomingMessage> & { responseUrl?: string } =>
-  Object(Object(Object(request)._currentRequest ?? request).res);
+const incomingOf = (request: SentRequest | undefined): NonNullable<SentRequest['res']> =>
+  (request?._currentRequest ?? request)?.res ?? {};
 
 /** A cause tells of a failed read, but some adapters wrap their rejection of a status too. */
 const isForStatus = (error: AxiosFailure): boolean =>
   error.cause ? /^Request failed with status/.test(error.message ?? '') : !isCutBody(error);
 
 /** A response that axios left out of its error because the body never ended. Its hints count. */
-export function headOf(request: unknown): AxiosResponse | undefined {
+export function headOf(request: SentRequest | undefined): AxiosResponse | undefined {
   const { statusCode: status, headers } = incomingOf(request);
   const seen = observationOf(request) ?? { status, headers };
   return seen.status ? { status: seen.status, headers: seen.headers, request } : undefined;
@@ -43,8 +42,7 @@ export function axiosReply(
     status,
     headers: headersOf(response),
     direct: isDirect(request, config),
-    url:
-      observationOf(request)?.url ?? incomingOf(request).responseUrl ?? Object(request).responseURL,
+    url: observationOf(request)?.url ?? incomingOf(request).responseUrl ?? request?.responseURL,
     rejection: error && isForStatus(error) ? error : undefined,
   };
   if (isWebStream(data) || isNodeStream(data)) return { ...common, ...streamed(response, data) };
@@ -76,7 +74,7 @@ function streamed(
   response: AxiosResponse,
   original: object,
 ): Partial<Reply<never>> & Pick<Reply, 'copy' | 'cancel'> {
-  const request = Object(response.request);
+  const request = response.request ?? {};
   const open = (): ByteSource => {
     const source = sourceOf(original);
     return {
@@ -88,7 +86,7 @@ function streamed(
       },
       close() {
         // Under maxContentLength the stream is a wrapper that does not pass a destroy on.
-        if (request.res?.complete === false) request.destroy();
+        if (request.res?.complete === false) request.destroy?.();
         source.close();
         observationOf(request)?.body?.close();
       },
@@ -101,7 +99,10 @@ function streamed(
   const isRaw = /^(ClientHttp2|AxiosTransform)Stream$/.test(original.constructor.name);
   const fetched = observationOf(request);
   const showsEncoding = fetched ? fetched.type !== 'cors' : isRaw || Boolean(request.res);
-  return { ...sharedBody({ open, set, showsEncoding }), owner: () => response.data as object };
+  return {
+    ...sharedBody({ open, set, showsEncoding }),
+    owner: () => (isObject(response.data) ? response.data : response),
+  };
 }
 
 /** Callers read these off the `IncomingMessage` that axios usually hands them. */

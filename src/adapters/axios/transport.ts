@@ -1,22 +1,19 @@
 import { ANY_INPUT, sendAttempt } from '../../http/nesting.js';
 import { wasCut } from './http2.js';
-import { builtInAdapter, type Internals, internalsOf } from './internals.js';
+import { builtInAdapter, errorClassOf } from './internals.js';
 import { observedFetch } from './observer.js';
-import type { Adapter, AxiosResponse, Config, Instance } from './types.js';
+import type { Adapter, AxiosModule, AxiosResponse, Config, Instance } from './types.js';
 
 /** The http adapter's words for a body that the server cut. */
 export const CUT_BODY = 'stream has been aborted';
 
 const NO_TRANSFORMS: never[] = [];
 
-/**
- * Sends single attempts with the user's own copy of axios. An import could load another copy,
- * whose errors would fail their `instanceof AxiosError`.
- */
+/** Sends single attempts with the user's own copy of axios. */
 export class Transport {
   /** A child with no defaults or interceptors, for the adapters that we cannot call ourselves. */
   readonly #child: Instance;
-  readonly #internals: Internals;
+  #AxiosError: AxiosModule['AxiosError'] | undefined;
   #next: Config | undefined;
 
   constructor(instance: Instance) {
@@ -29,7 +26,7 @@ export class Transport {
     // Swapping the config in spares it a second merge, which would copy it deeply.
     child.interceptors.request.use((config) => this.#next ?? config, null, { synchronous: true });
     this.#child = child;
-    this.#internals = internalsOf(child);
+    errorClassOf(child).then((found) => (this.#AxiosError = found));
   }
 
   /** Sends a config whose transforms have run, with the adapter that it names or holds. */
@@ -37,7 +34,7 @@ export class Transport {
     const { adapter, url } = config;
     // axios has its own error for a missing URL.
     const direct =
-      typeof adapter === 'function' ? adapter : url && builtInAdapter(this.#internals, adapter);
+      typeof adapter === 'function' ? adapter : url && builtInAdapter(this.#child, config);
     try {
       const sending = Promise.resolve(
         sendAttempt(ANY_INPUT, (direct || this.#sendByName) as Adapter, config),
@@ -87,9 +84,8 @@ export class Transport {
 
   /** An `AxiosError` of the user's own copy. */
   error(message: string, code: string, config: Config): Error {
-    const { AxiosError } = this.#internals;
-    return AxiosError
-      ? new AxiosError(message, code, config)
+    return this.#AxiosError
+      ? new this.#AxiosError(message, code, config)
       : Object.assign(new Error(message), { code, config, isAxiosError: true });
   }
 }

@@ -12,6 +12,11 @@ export interface AxiosLike {
   request(config: never): Promise<unknown>;
 }
 
+export interface AxiosModule extends Partial<Instance> {
+  AxiosError: new (message: string, code: string, config: Config) => Error;
+  getAdapter(names: unknown, config: Config): Adapter & { adapterName?: string };
+}
+
 export type Adapter = (config: Config) => Promise<AxiosResponse>;
 export type Transform = (this: Config, data: unknown, headers: AxiosHeaders) => unknown;
 
@@ -19,6 +24,8 @@ export interface AxiosHeaders {
   get(name: string): unknown;
   set(name: string, value: string | false, rewrite: boolean): unknown;
   delete(name: string): unknown;
+  /** With no arguments, a copy. */
+  concat(): AxiosHeaders;
 }
 
 export interface CancelToken {
@@ -39,7 +46,35 @@ export interface Config {
   signal?: Signal;
   cancelToken?: CancelToken;
   env?: { fetch?: typeof fetch } | undefined;
+  socketPath?: string;
   retry?: RetryOverride;
+  /** The request keys of axios-retry and retry-axios. */
+  'axios-retry'?: { retries?: unknown } | null;
+  raxConfig?: { retry?: unknown } | null;
+}
+
+/** What an adapter reports as its request: Node's, follow-redirects', an XHR or a `Request`. */
+export interface SentRequest {
+  res?: {
+    statusCode?: number;
+    headers?: object;
+    rawHeaders?: string[];
+    complete?: boolean;
+    responseUrl?: string;
+  } | null;
+  closed?: boolean;
+  writableEnded?: boolean;
+  writableFinished?: boolean;
+  destroy?(error?: Error): unknown;
+  listenerCount?(event: string): number;
+  _currentRequest?: SentRequest;
+  _redirectable?: SentRequest;
+  _redirectCount?: number;
+  /** Only on an HTTP/2 stream. */
+  rstCode?: number;
+  readableEnded?: boolean;
+  responseURL?: string;
+  redirect?: string;
 }
 
 export interface AxiosResponse {
@@ -47,7 +82,7 @@ export interface AxiosResponse {
   headers?: unknown;
   data?: unknown;
   config?: Config;
-  request?: unknown;
+  request?: SentRequest | undefined;
 }
 
 export interface AxiosFailure {
@@ -55,7 +90,7 @@ export interface AxiosFailure {
   code?: string;
   cause?: unknown;
   config?: Config;
-  request?: unknown;
+  request?: SentRequest | undefined;
   response?: AxiosResponse;
 }
 

@@ -1,5 +1,5 @@
 import { race } from '../../core/time.js';
-import { hasMethod, isObject, noop } from '../../core/values.js';
+import { hasMethod, isObject } from '../../core/values.js';
 import { isOneShot } from '../../http/bytes.js';
 import type {
   Changes,
@@ -9,15 +9,19 @@ import type {
   Transfer,
   Upload,
 } from '../../http/exchange.js';
+import type { HeaderEdits } from '../../http/headers.js';
 import { failedBeforeDelivery } from '../../http/network-errors.js';
+import { copyHeaders, editedPairs, isHeaders } from '../headers.js';
 import { forNext, isNext } from './next.js';
-import type { Fetch, Init, Input } from './types.js';
+import type { Fetch, Init, Input, KeyedRequest } from './types.js';
 
 /** What the full wrapper and the lite one do differently. */
 export interface FetchParts {
   reply(response: Response, signal: AbortSignal | undefined): Reply<Response>;
   /** Replays the body that is locked inside a `Request`. */
   upload(request: Request, limit: number): Upload | undefined;
+  /** Stops an upload that has outlived this response. */
+  stopUpload?(response: Response): void;
 }
 
 /** What a `Request` holds beside its URL and body. Any init at all makes fetch forget the first three. */
@@ -41,10 +45,10 @@ const REQUEST_FIELDS = [
   'follow',
   'size',
   'timeout',
-] as const;
+];
 
-export const asRequest = (input: Input): Request | undefined =>
-  hasMethod<Request>(input, 'clone') ? input : undefined;
+export const asRequest = (input: Input): KeyedRequest | undefined =>
+  hasMethod<KeyedRequest>(input, 'clone') ? input : undefined;
 
 /** fetch has its own error for a signal that is none. */
 export function signalOf(input: Input, init: Init | undefined): AbortSignal | undefined {
@@ -59,7 +63,7 @@ export class FetchExchange implements Exchange<Response> {
   readonly #fetch: Fetch;
   readonly #parts: FetchParts;
   readonly #input: Input;
-  readonly #request: Request | undefined;
+  readonly #request: KeyedRequest | undefined;
   readonly #init: Init | undefined;
   #sent = false;
 
@@ -88,9 +92,9 @@ export class FetchExchange implements Exchange<Response> {
     const isRead = /^(GET|HEAD)$/i.test(this.describe().method);
     // A `Request` cannot change its URL, so a body that no upload has taken out must come out now.
     if (request && !isRead && changes.url && changes.body === undefined && this.body == null) {
-      const resend = (body: ArrayBuffer): Promise<Response> =>
-        this.send({ ...changes, body: body.byteLength ? body : null }).result;
-      const read = race(request.clone().arrayBuffer(), this.signal, Infinity, noop as never);
+      const resend = (body: ArrayBuffer | undefined): Promise<Response> =>
+        this.send({ ...changes, body: body?.byteLength ? body : null }).result;
+      const read = race(request.clone().arrayBuffer(), this.signal, Infinity, () => undefined);
       return this.transfer(read.then(resend), changes.signal);
     }
     const isMemoized = isNext() && isRead;
@@ -109,10 +113,14 @@ export class FetchExchange implements Exchange<Response> {
   transfer(result: Promise<Response>, signal = this.signal): Transfer<Response> {
     this.#sent = true;
     const redirect = this.#init?.redirect ?? this.#request?.redirect ?? 'follow';
+    let response: Response | undefined;
     return {
       result,
-      reply: (outcome) =>
-        outcome.ok && outcome.value ? this.#parts.reply(outcome.value, signal) : undefined,
+      reply: (outcome) => {
+        response = outcome.ok ? outcome.value : undefined;
+        return response ? this.#parts.reply(response, signal) : undefined;
+      },
+      stopUpload: () => response && this.#parts.stopUpload?.(response),
       // While redirects are followed, a failed connection may be the second hop's.
       neverSent: (error) => redirect !== 'follow' && failedBeforeDelivery(error),
     };
@@ -132,25 +140,30 @@ export class FetchExchange implements Exchange<Response> {
 
     const init: Record<string, unknown> = {};
     for (const name of REQUEST_FIELDS.slice(0, url ? undefined : 3)) {
-      const value = request?.[name as keyof Request];
+      const value = request?.[name];
       // Only a browser can make a request with that mode.
       if (value !== undefined && value !== 'navigate') init[name] = value;
     }
     for (const [name, value] of Object.entries({ ...given, ...(signal && { signal }) })) {
       if (value !== undefined) init[name] = value;
     }
-    if (headers) {
-      const before = init.headers ?? request?.headers;
-      const edited = new Headers(before as HeadersInit);
-      for (const [name, value] of headers) {
-        if (value === null) edited.delete(name);
-        else edited.set(name, value);
-      }
-      // A polyfill takes the runtime's `Headers` for an object with no headers in it.
-      init.headers = before instanceof Headers ? edited : Object.fromEntries(edited);
-    }
+    if (headers) init.headers = edited(init.headers ?? request?.headers, headers);
     if (body !== undefined) init.body = body;
     if (isOneShot(body)) init.duplex = 'half';
     return init;
   }
+}
+
+/** Headers of the same kind with the edits made. The other names keep their letter case. */
+function edited(headers: unknown, edits: HeaderEdits): object {
+  const copy = isObject(headers) && copyHeaders(headers);
+  if (!isHeaders(copy)) {
+    const pairs = editedPairs(copy, edits);
+    return Array.isArray(copy) ? pairs : Object.fromEntries(pairs);
+  }
+  for (const [name, value] of edits) {
+    if (value === null) copy.delete(name);
+    else copy.set(name, value);
+  }
+  return copy;
 }

@@ -1,4 +1,5 @@
 // The fetch wrappers with all their parts. `lite.ts` has the same two with fewer.
+import { ABANDONED } from '../../bodies/chunk-queue.js';
 import { withBody } from '../../bodies/response-like.js';
 import { sharedBody } from '../../bodies/shared-body.js';
 import { sourceOf } from '../../bodies/source.js';
@@ -6,8 +7,9 @@ import { StreamUpload } from '../../bodies/stream-upload.js';
 import { fullClient, fullPolicy } from '../../client/full.js';
 import type { HttpRetryOptions } from '../../client/types.js';
 import { followAsync } from '../../http/async-nesting.js';
-import { type ByteSource, isNodeStream, type NodeStream } from '../../http/bytes.js';
+import { type ByteSource, isNodeStream, isWebStream, type NodeStream } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
+import { resettingFetch, uploadResets } from '../../http/h2-reset.js';
 import { GLOBAL_RULES, installGlobal } from './global.js';
 import { stayAboveNext } from './next.js';
 import { destroyPipes, fetchReply } from './reply.js';
@@ -19,7 +21,8 @@ import { retrying, type WrapperParts, wrapArguments } from './wrap.js';
 export type GlobalRetryOptions = Omit<HttpRetryOptions, 'idempotent' | 'idempotencyKey'>;
 
 const PARTS: WrapperParts = {
-  follow: followAsync,
+  follow: (fetch) => resettingFetch(followAsync(fetch)),
+  stopUpload: (response) => uploadResets.get(response)?.(),
   reply: movableReply,
   upload: (request, limit) =>
     requestUpload(request, limit, (body) => new StreamUpload(body, limit)),
@@ -57,7 +60,6 @@ function movableReply(response: Response, signal: AbortSignal | undefined): Repl
   const set = (source: ByteSource): void => {
     result = withBody(response, source);
   };
-  const handOver = (): Response => result;
 
   if (isNodeStream(body)) {
     // node-fetch's own `clone()` stalls unless both copies are read at once.
@@ -76,14 +78,24 @@ function movableReply(response: Response, signal: AbortSignal | undefined): Repl
     const shared = sharedBody({ open, set, showsEncoding: true });
     return { ...reply, ...shared, handOver: () => shared.handOver() ?? result };
   }
-  if (!reply.isStreaming) return reply;
+  if (!isWebStream(body)) return reply;
   // Across origins, a browser hides `Content-Encoding` unless the server exposes it.
   const showsEncoding = response.type !== 'cors';
-  const take = (): ByteSource => sourceOf(response.body as object);
+  const take = (): ByteSource => sourceOf(response.body ?? body);
+  let isCancelled = false;
   return {
     ...reply,
-    handOver,
-    owner: () => result.body as object,
+    cancel() {
+      // No `Response` can be made with a higher status.
+      isCancelled = response.status < 600;
+      reply.cancel();
+    },
+    handOver() {
+      // A cancelled stream would end as if it were whole.
+      if (isCancelled) set(ABANDONED);
+      return result;
+    },
+    owner: () => result.body ?? result,
     stream: { showsEncoding, take, replace: set },
   };
 }

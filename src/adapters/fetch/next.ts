@@ -1,3 +1,4 @@
+import { hasMethod, isFunction } from '../../core/values.js';
 import type { Fetch, Init, Input } from './types.js';
 
 /** Whether Next.js has put its own fetch in place. */
@@ -19,10 +20,10 @@ export function forNext(
     ? { ...given, keepalive: true, signal: signal ?? new AbortController().signal }
     : given;
   const isOurs = signal && signal !== callersSignal;
-  if (!isOurs || (callersSignal && !Object(input).clone)) return [input, init];
+  if (!isOurs || (callersSignal && !hasMethod<Request>(input, 'clone'))) return [input, init];
 
   // A retry takes this form too, or its response would be cached under a key that nobody asks for.
-  const request = Object.assign(new Request(input, init), { next: Object(init).next });
+  const request = Object.assign(new Request(input, init), { next: init?.next });
   // Some runtimes ignore `keepalive`.
   if (isRetry && !request.keepalive) return [input, init];
   // A `Request` stops following its signal once it is collected, and Next.js keeps only a copy.
@@ -47,7 +48,7 @@ export function stayAboveNext(wrap: (fetch: Fetch) => Fetch): void {
     enumerable: true,
     get: () => current,
     set(fetch: Fetch) {
-      current = '__nextPatched' in Object(fetch) ? wrap(fetch) : fetch;
+      current = isFunction(fetch) && '__nextPatched' in fetch ? wrap(fetch) : fetch;
     },
   });
 }

@@ -1,5 +1,11 @@
 import { quietly } from '../../core/values.js';
-import { isWebStream, type NodeStream, webSource, wholeSource } from '../../http/bytes.js';
+import {
+  isNodeStream,
+  isWebStream,
+  type NodeStream,
+  webSource,
+  wholeSource,
+} from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
 import { headerReader } from '../../http/headers.js';
 
@@ -13,7 +19,7 @@ export function fetchReply(response: Response, signal: AbortSignal | undefined):
     url: response.url,
     isStreaming,
     // Looked up late, because each clone gives the response a new stream.
-    owner: () => response.body as object,
+    owner: () => response.body ?? response,
     copy() {
       // A callback that ran late may find the body in the caller's hands.
       if (response.bodyUsed || response.body?.locked || !response.clone) return undefined;
@@ -23,9 +29,7 @@ export function fetchReply(response: Response, signal: AbortSignal | undefined):
     },
     cancel: () =>
       void quietly(() =>
-        isStreaming
-          ? response.body?.cancel()
-          : response.body && destroyPipes(response.body as never),
+        isNodeStream(response.body) ? destroyPipes(response.body) : response.body?.cancel(),
       ),
   };
 }

@@ -1,5 +1,4 @@
 import { race } from '../../core/time.js';
-import { noop } from '../../core/values.js';
 import { concat, isWebStream, readSome, webSource, wholeSource } from '../../http/bytes.js';
 import type { Upload } from '../../http/exchange.js';
 import { READ_MS } from '../../http/response.js';
@@ -29,7 +28,7 @@ export function requestUpload(
     return recorded(new Request(clone, { method: 'POST', mode: 'no-cors', signal: null }), limit);
   } catch {
     webSource(clone.body).close();
-    return streamed(request.body as object, limit);
+    return request.body ? streamed(request.body, limit) : undefined;
   }
 }
 
@@ -42,7 +41,7 @@ function recorded(copy: Request, limit: number): Upload {
   let bytes: Uint8Array | undefined;
   async function content(): Promise<Uint8Array | undefined> {
     // Where the probe cannot tell, this may be a stream that is in no hurry to end.
-    const chunks = await race(record, undefined, READ_MS, noop as () => undefined);
+    const chunks = await race(record, undefined, READ_MS, () => undefined);
     return chunks && concat(chunks);
   }
   return {

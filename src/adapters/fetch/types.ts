@@ -1,7 +1,9 @@
 import type { RetryOverride } from '../../client/types.js';
 
 export type Input = string | URL | Request;
-export type Init = RequestInit & RetryInit & { duplex?: 'half' };
+export type Init = RequestInit & RetryInit & { duplex?: 'half'; next?: unknown };
+/** Clients such as openapi-fetch copy the keys that they do not know onto their `Request`. */
+export type KeyedRequest = Request & RetryInit & Record<string, unknown>;
 export type Fetch = (input: Input, init?: Init) => Promise<Response>;
 
 /** Any function that is called like fetch. */

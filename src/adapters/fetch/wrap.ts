@@ -1,23 +1,23 @@
 import type { Client } from '../../client/client.js';
-import type { RetryOverride } from '../../client/types.js';
 import { now } from '../../core/time.js';
 import { callback, check } from '../../core/validate.js';
-import { isFunction, isObject } from '../../core/values.js';
+import { hasMethod, isFunction, isObject } from '../../core/values.js';
 import { isAttempt, nesting, sendAttempt } from '../../http/nesting.js';
+import { copyHeaders } from '../headers.js';
 import { asRequest, FetchExchange, type FetchParts, signalOf } from './exchange.js';
 import type { Fetch, Init, Input } from './types.js';
 
 export interface WrapperParts extends FetchParts {
-  /** Makes a fetch's attempts known to an inner wrapper that is reached after an `await`. */
+  /** Wraps the fetch that attempts are sent with. */
   follow?(fetch: Fetch): Fetch;
 }
 
 /** The fetch and the options in either form of `wrapFetch`'s arguments. */
-export function wrapArguments(first: unknown, second: unknown): [Fetch, object] {
+export function wrapArguments(first?: object, second?: object): [Fetch, object] {
   if (!isFunction(first) && second === undefined)
-    return [currentGlobalFetch(), (first === undefined ? {} : first) as object];
+    return [currentGlobalFetch(), first === undefined ? {} : first];
   check('wrapFetch()', first, callback);
-  return [first as Fetch, (second === undefined ? {} : second) as object];
+  return [first as Fetch, second === undefined ? {} : second];
 }
 
 /** `isRetired` turns a wrapper that cannot be removed into a plain pass-through. */
@@ -33,9 +33,7 @@ export function retrying(
 
   function call(input: Input, init: Init | undefined): Promise<Response> {
     const request = asRequest(input);
-    // Clients such as openapi-fetch copy the keys that they do not know onto their `Request`.
-    const override: RetryOverride | undefined =
-      init?.retry !== undefined ? init.retry : (request as Init)?.retry;
+    const override = init?.retry !== undefined ? init.retry : request?.retry;
     // fetch reads its arguments at once, so callers are free to change theirs while a retry waits.
     const target = typeof input === 'object' && input instanceof URL ? new URL(input) : input;
     const saved = isObject(init) ? snapshot(init) : init;
@@ -48,11 +46,9 @@ export function retrying(
     }
     const began = now();
     // The copy lacks our key, and is all that is left of headers that came from an iterator.
-    const first = sendOnce(
-      send,
-      input,
-      saved && ('retry' in (init as Init) || Object(init?.headers).next) ? saved : init,
-    );
+    const needsCopy =
+      isObject(init) && ('retry' in init || hasMethod<Iterator<unknown>>(init.headers, 'next'));
+    const first = sendOnce(send, input, needsCopy ? saved : init);
     const takeOver = (): Promise<Response> => {
       const exchange = new FetchExchange(send, parts, target, saved);
       return client.run(exchange, override, exchange.transfer(first), began);
@@ -77,19 +73,14 @@ function sendOnce(fetch: Fetch, input: Input, init: Init | undefined): Promise<R
   }
 }
 
-function snapshot(init: Init): Init {
+function snapshot(init: Record<string, unknown>): Init {
   const copy: Record<string, unknown> = { ...init };
   if (Object.getPrototypeOf(init) !== Object.prototype) {
-    for (const name in init) copy[name] = init[name as keyof Init];
+    for (const name in init) copy[name] = init[name];
   }
   if ('retry' in copy) delete copy.retry;
   if (isObject(init.headers)) copy.headers = copyHeaders(init.headers);
   return copy;
-}
-
-function copyHeaders(headers: object): object {
-  if (!(Symbol.iterator in headers)) return { ...headers };
-  return headers instanceof Headers ? new Headers(headers) : [...(headers as Iterable<unknown>)];
 }
 
 function currentGlobalFetch(): Fetch {

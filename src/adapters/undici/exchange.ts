@@ -1,28 +1,17 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { stringify } from 'node:querystring';
-import { hasMethod, isObject } from '../../core/values.js';
+import { isObject, noop } from '../../core/values.js';
 import type { Changes, Description, Exchange } from '../../http/exchange.js';
-import { headerName, headerPairs } from '../../http/headers.js';
+import { isSlowToSend, sendResettable, type UndiciRequest } from '../../http/h2-reset.js';
 import { originOf, parseUrl } from '../../http/url.js';
+import { copyHeaders, editedPairs } from '../headers.js';
 import { toRecord } from './legacy.js';
 import type { Relay } from './relay.js';
 import type { UndiciResponse } from './reply.js';
 import { UndiciTransfer } from './transfer.js';
-import type { Dispatch, DispatchOptions } from './types.js';
-
-/** Marks the options of an attempt, so that a second interceptor below passes it through. */
-export const ATTEMPT = Symbol.for('undaunted.attempt');
+import type { DispatchOptions } from './types.js';
+import { ATTEMPT, onRequest, type Upstream } from './upstream.js';
 
 const ONE_ORIGIN = 'undaunted: a request cannot leave the one origin of a Client or Pool';
-
-/** The dispatcher below. */
-export interface Upstream {
-  readonly dispatch: Dispatch;
-  /** Its origin, if it is known to serve only one. */
-  origin: string | null | undefined;
-  /** Keeps its calls apart from other dispatchers' while their origin is unknown. */
-  readonly id: string;
-}
 
 export class UndiciExchange implements Exchange<UndiciResponse> {
   readonly client = 'undici';
@@ -59,33 +48,41 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
 
   /** With `passesSuccess`, a status under 400 goes straight to the caller, and nothing settles. */
   send(changes: Changes, passesSuccess = false): UndiciTransfer {
-    const upstream = this.#upstream;
     const options = this.#changed(changes);
     const role = passesSuccess ? 'plain' : this.#sent ? 'retry' : 'first';
     const transfer = new UndiciTransfer(this.signal, role, options.body, changes.signal);
     this.#sent = true;
 
-    // undici 7 does not tell an interceptor the origin of a Client or Pool, but its requests do.
+    if (isSlowToSend(options.body)) {
+      const request = {
+        method: String(options.method),
+        url: changes.url ?? this.describe().url,
+        body: options.body,
+      };
+      [, transfer.reset] = sendResettable(request, () => this.#dispatch(options, transfer));
+    } else this.#dispatch(options, transfer);
+    return transfer;
+  }
+
+  #dispatch(options: DispatchOptions, transfer: UndiciTransfer): Promise<UndiciResponse> {
+    const upstream = this.#upstream;
+    // Under undici 7, only the request shows that the dispatcher is a Client or Pool, and its origin.
     const isMoved = options.origin !== this.#options.origin;
-    const learn =
-      (!options.origin || isMoved) &&
-      !upstream.origin &&
-      ((message: unknown): void => {
-        const { origin, path } = Object(message).request;
-        if (!path.startsWith(options.path) || (isMoved && origin !== this.#origin)) return;
-        upstream.origin = origin;
-        // It would take headers that were meant for the new origin to the old one.
-        if (isMoved) transfer.abort(new TypeError(ONE_ORIGIN));
-      });
-    if (learn) subscribe('undici:request:create', learn);
+    const learn = ({ origin, path }: UndiciRequest): void => {
+      if (!path.startsWith(options.path) || (isMoved && origin !== this.#origin)) return;
+      upstream.origin = origin;
+      // It would take headers that were meant for the new origin to the old one.
+      if (isMoved) transfer.abort(new TypeError(ONE_ORIGIN));
+    };
+    const stop = (!options.origin || isMoved) && !upstream.origin ? onRequest(learn) : noop;
     try {
       this.hasRoom = upstream.dispatch(options, transfer);
     } catch (error) {
       transfer.onResponseError(undefined, error);
     }
-    if (learn) unsubscribe('undici:request:create', learn);
+    stop();
     if (!options.origin) transfer.origin = upstream.origin ?? '';
-    return transfer;
+    return transfer.result;
   }
 
   #changed({ url, headers, body }: Changes): DispatchOptions {
@@ -97,11 +94,7 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
       // undici 8's fetch adds a second reference to its one-shot body, for mocks that pass through.
       delete options.__mockAgentBodyForDispatch;
     }
-    if (headers) {
-      const kept = headerPairs(options.headers).filter(([name]) => !headers.has(headerName(name)));
-      const added = [...headers].filter(([, value]) => value !== null);
-      options.headers = toRecord([...kept, ...added]);
-    }
+    if (headers) options.headers = toRecord(editedPairs(options.headers, headers));
     return options;
   }
 
@@ -114,20 +107,15 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
   }
 }
 
-/** undici reads options at once, so callers may reuse theirs, or pass headers as an iterator. */
+/** undici reads options at once, so callers may reuse theirs. */
 function copyOf(options: DispatchOptions): DispatchOptions {
   // Not a spread, to whose result Node 20 takes microseconds to add a key.
   const copy = Object.assign({}, options);
   copy[ATTEMPT] = true;
-  if (isObject(options.headers)) copy.headers = copyHeaders(options.headers);
+  if (!isObject(options.headers)) return copy;
+  const headers = copyHeaders(options.headers);
+  // undici takes an array for a flat list, so an iterator's pairs must not become one.
+  const isPairs = Array.isArray(headers) && !Array.isArray(options.headers);
+  copy.headers = isPairs ? { [Symbol.iterator]: () => headers.values() } : headers;
   return copy;
-}
-
-function copyHeaders(headers: object): unknown {
-  if (Array.isArray(headers)) return [...headers];
-  if (!hasMethod<Iterable<unknown>>(headers, Symbol.iterator)) return { ...headers };
-  const pairs = [...headers];
-  return /Map|Headers/.test(Object(headers)[Symbol.toStringTag]) && 'get' in headers
-    ? Reflect.construct(headers.constructor, [pairs])
-    : { [Symbol.iterator]: () => pairs.values() };
 }

@@ -5,10 +5,17 @@ import { now } from '../../core/time.js';
 import { callback, check } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
 import { uuid } from '../../http/uuid.js';
-import { ATTEMPT, UndiciExchange } from './exchange.js';
+import { UndiciExchange } from './exchange.js';
+import { isIncomplete } from './legacy.js';
 import { Relay } from './relay.js';
 import type { UndiciResponse } from './reply.js';
 import type { Dispatch } from './types.js';
+import { ATTEMPT, askForOrigin } from './upstream.js';
+
+/** The options under which calls may share state, by their origin, with another dispatcher's. */
+const SHARING = ['breaker', 'cooldown', 'failover', 'hedge', 'key', 'limiter', 'perRequest'];
+const shares = (options: unknown): boolean =>
+  isObject(options) && SHARING.some((name) => options[name]);
 
 /**
  * An interceptor for `dispatcher.compose()` that retries. The last response comes back as a
@@ -21,16 +28,19 @@ export function retryInterceptor(
   check('retryInterceptor()', options, ['options', isObject, 'use compose(retryInterceptor())']);
   const policy = fullPolicy(options);
 
-  // undici 8 also passes the origin of a dispatcher that has only one.
-  const interceptor = (dispatch: Dispatch, origin?: string | null): Dispatch => {
+  // Only undici 8 passes a second argument: the origin, if the dispatcher has only one.
+  const interceptor = (dispatch: Dispatch, ...rest: [origin?: string | null]): Dispatch => {
     check('the interceptor from retryInterceptor()', dispatch, callback);
     const client = fullClient(policy);
-    const upstream = { dispatch, origin, id: uuid() };
+    const upstream = { dispatch, origin: rest[0], id: uuid() };
 
     return (options, handler) => {
       // undici has its own errors for arguments that are not objects.
       if (!isObject(options) || !isObject(handler) || options[ATTEMPT])
         return dispatch(options, handler);
+      // undici 8 has its own errors for a handler that lacks a callback, which ours would hide.
+      if (rest.length && isIncomplete(handler, options)) return dispatch(options, handler);
+      if (!options.origin && (shares(policy) || shares(options.retry))) askForOrigin(upstream);
       const relay = new Relay(handler);
       const finish = (call: Promise<UndiciResponse>): unknown =>
         call.then(

@@ -1,6 +1,14 @@
 import { isFunction, noop } from '../../core/values.js';
 import { headerPairs } from '../../http/headers.js';
-import type { Controller, Handler, HeaderRecord, LegacyHandler, Socket } from './types.js';
+import type {
+  AnyHandler,
+  Controller,
+  DispatchOptions,
+  Handler,
+  HeaderRecord,
+  LegacyHandler,
+  Socket,
+} from './types.js';
 
 const toText = (part: unknown): string =>
   Buffer.isBuffer(part) ? part.toString('latin1') : String(part);
@@ -25,10 +33,8 @@ const parseHeaders = (raw: unknown): HeaderRecord =>
 function isRawFormOf(headers: HeaderRecord, raw: unknown): raw is Buffer[] {
   if (!Array.isArray(raw) || raw.length !== Object.values(headers).flat().length * 2) return false;
   for (let at = 0; at < raw.length; at += 2) {
-    const values = headers[toText(raw[at]).toLowerCase()];
-    const value = Buffer.isBuffer(raw[at + 1]) && toText(raw[at + 1]);
-    if (values !== value && !(Array.isArray(values) && values.includes(value as string)))
-      return false;
+    const values = [headers[toText(raw[at]).toLowerCase()]].flat();
+    if (!Buffer.isBuffer(raw[at + 1]) || !values.includes(toText(raw[at + 1]))) return false;
   }
   return true;
 }
@@ -36,25 +42,34 @@ function isRawFormOf(headers: HeaderRecord, raw: unknown): raw is Buffer[] {
 /** The list from the wire if it is still true, since only that has the letter case and the order. */
 function toRaw(headers: HeaderRecord, original: unknown): Buffer[] {
   if (isRawFormOf(headers, original)) return original;
-  const raw: Buffer[] = [];
-  for (const [name, values = []] of Object.entries(headers)) {
-    for (const value of Array.isArray(values) ? values : [values]) {
-      raw.push(Buffer.from(name, 'latin1'), Buffer.from(String(value), 'latin1'));
-    }
-  }
-  return raw;
+  return Object.entries(headers)
+    .flatMap(([name, values = []]) => [values].flat().flatMap((value) => [name, String(value)]))
+    .map((text) => Buffer.from(text, 'latin1'));
+}
+
+const isCurrent = (handler: AnyHandler): handler is Handler =>
+  isFunction(handler.onRequestStart) && isFunction(handler.onResponseError);
+
+const isLegacy = (handler: AnyHandler): handler is LegacyHandler =>
+  isFunction(handler.onConnect) && isFunction(handler.onError);
+
+/** Whether a handler of the current shape lacks a callback that its request needs. */
+export function isIncomplete(handler: AnyHandler, { method, upgrade }: DispatchOptions): boolean {
+  const { onRequestStart, onBodySent = noop, onRequestSent = noop } = handler;
+  const forResponse =
+    upgrade || method === 'CONNECT'
+      ? [handler.onRequestUpgrade]
+      : [handler.onResponseStart, handler.onResponseData, handler.onResponseEnd];
+  const needed = [onRequestStart, onBodySent, onRequestSent, ...forResponse];
+  return isFunction(handler.onResponseError) && !isLegacy(handler) && !needed.every(isFunction);
 }
 
 /** The caller's handler in the current shape, whichever it came in. */
-export function asHandler(handler: unknown): Handler {
-  const given: Partial<Handler & LegacyHandler> = Object(handler);
-  const isCurrent = isFunction(given.onRequestStart) && isFunction(given.onResponseError);
-  const isLegacy = isFunction(given.onConnect) && isFunction(given.onError);
+export function asHandler(given: AnyHandler): Handler {
   // undici 7's own translation makes Node 20's fetch join repeated headers, Set-Cookie included.
-  if (isLegacy && (!isCurrent || given.constructor?.name === 'WrapHandler')) {
-    return modernized(given as LegacyHandler);
-  }
-  if (isCurrent) return given as Handler;
+  const isWrapped = given.constructor?.name === 'WrapHandler';
+  if (isLegacy(given) && (isWrapped || !isCurrent(given))) return modernized(given);
+  if (isCurrent(given)) return given;
   throw new TypeError(
     'undaunted: retryInterceptor takes a handler with onRequestStart and onResponseError, ' +
       'or with onConnect and onError',

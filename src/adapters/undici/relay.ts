@@ -1,15 +1,16 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Signal } from '../../core/signals.js';
 import { noop } from '../../core/values.js';
 import { asHandler } from './legacy.js';
 import type { UndiciResponse } from './reply.js';
-import type { Controller, Handler, Head, HeaderRecord, ProgressHandler } from './types.js';
+import type { AnyHandler, Controller, Handler, Head, HeaderRecord } from './types.js';
 
 /**
  * The one controller that the caller's handler sees, whatever attempts come and go below it.
  * Aborts arrive through it, so it is also the call's signal.
  */
 export class Relay implements Controller, Signal {
-  readonly progress: ProgressHandler;
+  readonly progress: AnyHandler;
   readonly #handler: Handler;
   aborted = false;
   reason: unknown = null;
@@ -28,7 +29,7 @@ export class Relay implements Controller, Signal {
   #started = false;
   #done = false;
 
-  constructor(handler: ProgressHandler) {
+  constructor(handler: AnyHandler) {
     this.progress = handler;
     this.#handler = asHandler(handler);
   }
@@ -112,7 +113,11 @@ export class Relay implements Controller, Signal {
         this.data(chunk);
       }
     } catch (error) {
+      // As undici does for an upgrade's callback that throws.
+      if (!this.aborted) socket?.destroy(error);
       body.close();
+      // fetch starts to listen for errors a few ticks after the head, and would miss this one.
+      if (!this.aborted) await nextTurn();
       this.fail(error);
     }
   }

@@ -1,5 +1,5 @@
 import { sharedBody } from '../../bodies/shared-body.js';
-import { noop } from '../../core/values.js';
+import { isObject, noop } from '../../core/values.js';
 import { type ByteSource, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
 import { headerMap, mapReader } from '../../http/headers.js';
@@ -17,7 +17,7 @@ type Described = Omit<Reply<UndiciResponse>, 'direct'>;
 export function responseReply(response: UndiciResponse): Described {
   const { status, socket, body } = response;
   const head = { status, headers: mapReader(headerMap(response.headers)) };
-  if (socket) return { ...head, copy: noop as () => undefined, cancel: () => body.close() };
+  if (socket) return { ...head, copy: () => undefined, cancel: () => body.close() };
   const set = (source: ByteSource): void => {
     response.body = source;
   };
@@ -26,10 +26,10 @@ export function responseReply(response: UndiciResponse): Described {
 
 /** The responseError interceptor, composed below us, turns a response into an error. */
 export function errorReply(error: unknown): Described | undefined {
-  const { code, statusCode, headers, body } = Object(error);
-  if (code !== 'UND_ERR_RESPONSE') return undefined;
+  if (!isObject(error) || error.code !== 'UND_ERR_RESPONSE') return undefined;
+  const { statusCode, headers, body } = error;
   return {
-    status: statusCode,
+    status: Number(statusCode),
     headers: mapReader(headerMap(headers)),
     rejection: error,
     copy: () => wholeSource(() => (typeof body === 'string' ? body : JSON.stringify(body))),

@@ -11,7 +11,7 @@ export function watchUpload(): () => void {
   let socket: Socket | undefined;
   let written: number | undefined;
   const listener = (message: unknown): void => {
-    socket ??= Object(message).socket;
+    socket ??= (message as { socket: Socket }).socket;
   };
   subscribe(CHANNEL, listener);
   queueMicrotask(() => {

@@ -2,8 +2,8 @@ import { abandonedError, ChunkQueue } from '../../bodies/chunk-queue.js';
 import { closeStream } from '../../bodies/source.js';
 import type { Outcome } from '../../core/attempt.js';
 import { onAbort } from '../../core/signals.js';
-import { noop } from '../../core/values.js';
-import { isNodeStream, type NodeStream } from '../../http/bytes.js';
+import { isObject, noop } from '../../core/values.js';
+import { isNodeStream } from '../../http/bytes.js';
 import type { Reply, Transfer } from '../../http/exchange.js';
 import { isLarge } from '../../http/h2-reset.js';
 import { isUnprocessedStream } from '../../http/network-errors.js';
@@ -24,12 +24,14 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
   readonly result: Promise<UndiciResponse>;
   /** The origin that was reached, if the request's options did not name it. */
   origin = '';
-  stopUpload = noop;
+  /** These stop an upload that has outlived its response, over HTTP/2 and over HTTP/1.1. */
+  reset = noop;
+  #dropSocket = noop;
   readonly #relay: Relay;
   readonly #role: Role;
   readonly #body: unknown;
   #passing = false;
-  #settle!: (response: UndiciResponse | Promise<never>) => void;
+  #settle: (response: UndiciResponse | Promise<never>) => void = noop;
   #controller: Controller | undefined;
   #context: unknown;
   /** More than one means that an interceptor below followed a redirect, or retried. */
@@ -67,7 +69,7 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
       return;
     }
     if (this.#role !== 'retry') this.#relay.start(context);
-    if (isLarge(this.#body) && !this.#abort) this.stopUpload = watchUpload();
+    if (isLarge(this.#body) && !this.#abort) this.#dropSocket = watchUpload();
   }
 
   onRequestUpgrade(c: Controller, status: number, headers: HeaderRecord, socket: Socket): void {
@@ -125,7 +127,7 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
     else this.#settle(Promise.reject(error));
     this.#finish();
     // The caller's handler would do this, but by then undici has closed the body with no error.
-    if (isNodeStream(this.#body)) closeStream(this.#body.on('error', noop) as NodeStream, error);
+    if (isNodeStream(this.#body)) closeStream(this.#body.on('error', noop), error);
   }
 
   #finish(): void {
@@ -164,6 +166,12 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
     this.#controller?.resume();
   }
 
+  stopUpload(): void {
+    this.reset();
+    // With no response, the socket that was seen may be the next request's.
+    if (this.#queue) this.#dropSocket();
+  }
+
   close(): void {
     this.#socket?.destroy();
     this.abort(abandonedError());
@@ -171,7 +179,8 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
 
   reply(outcome: Outcome<UndiciResponse>): Reply<UndiciResponse> | undefined {
     // The redirect interceptor lists every hop, the last included.
-    const url = Object(this.#context).history?.at?.(-1)?.toString() ?? this.origin;
+    const history = isObject(this.#context) && this.#context.history;
+    const url = (Array.isArray(history) && history.at(-1)?.toString()) || this.origin;
     const reply = outcome.ok ? responseReply(outcome.value) : errorReply(outcome.error);
     return reply && { ...reply, url, direct: this.#starts <= 1 };
   }
@@ -179,11 +188,11 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
   /** A connect error after a start is a later hop's. Only an HTTP/2 stream can start and go unread. */
   neverSent(error: unknown): boolean {
     // undici 8, whose errors have this field, starts a refused stream once more by itself.
-    const isRestarted = this.#wasUnanswered && 'http2ErrorCode' in Object(error);
+    const isRestarted = this.#wasUnanswered && isObject(error) && 'http2ErrorCode' in error;
     return !this.#starts || (this.#starts <= (isRestarted ? 2 : 1) && isUnprocessedStream(error));
   }
 
   isClosed(error: unknown): boolean {
-    return /^UND_ERR_(CLOSED|DESTROYED)$/.test(Object(error).code);
+    return isObject(error) && /^UND_ERR_(CLOSED|DESTROYED)$/.test(String(error.code));
   }
 }

@@ -7,7 +7,7 @@ export type HeaderRecord = Record<string, string | string[] | undefined>;
 export interface Socket {
   on(event: 'error', listener: () => void): Socket;
   off(event: 'error', listener: () => void): unknown;
-  destroy(): unknown;
+  destroy(error?: unknown): unknown;
 }
 
 /** The start of a response. An upgrade has a socket. */
@@ -29,7 +29,7 @@ export interface Controller {
 }
 
 /** The callbacks that both shapes of handler share. */
-export interface ProgressHandler {
+interface ProgressHandler {
   onResponseStarted?(): void;
   onBodySent?(...args: unknown[]): void;
   onRequestSent?(): void;
@@ -55,6 +55,8 @@ export interface LegacyHandler extends ProgressHandler {
   onError(error: unknown): void;
 }
 
+export type AnyHandler = Partial<Handler & LegacyHandler>;
+
 export interface DispatchOptions {
   [option: string | symbol]: unknown;
   origin?: string | URL;
@@ -66,4 +68,4 @@ export interface DispatchOptions {
   retry?: RetryOverride;
 }
 
-export type Dispatch = (options: DispatchOptions, handler: Handler | LegacyHandler) => boolean;
+export type Dispatch = (options: DispatchOptions, handler: AnyHandler) => boolean;
