@@ -30,8 +30,9 @@ describe.each(Object.entries(WAITS))('%s', (_, start) => {
         .filter((_, at) => set.mock.calls[at][1] > 2000)
         .filter(({ value }) => !clear.mock.calls.flat().includes(value))
         .map(({ value }) => value.hasRef());
-    await until(() => running().length);
+    // The first attempt's own timer is gone by then.
     await letIoRun();
+    await until(() => running().length);
     const refs = running();
     controller.abort();
     await expect(call).rejects.toThrow();
