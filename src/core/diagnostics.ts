@@ -39,6 +39,10 @@ export function publish(event: string, build: () => object): void {
   for (const subscriber of subscribers) quietly(() => subscriber(event, message));
 }
 
+/** An SDK may copy anything from a server's answer into an error's name or code. */
+const isWord = (value: unknown): boolean =>
+  typeof value === 'string' && /^[\w.:-]{1,64}$/.test(value);
+
 /** What a message says of any attempt. An error's own message is left out: it can hold secrets. */
 export function summarize(call: Call, attempt: Attempt): object {
   const context = contextOf<object>(call, attempt);
@@ -47,7 +51,7 @@ export function summarize(call: Call, attempt: Attempt): object {
   return {
     attempt: context.attempt,
     elapsed: context.elapsed,
-    ...(typeof name === 'string' && { errorName: name }),
-    ...(typeof errorCode === 'string' && { errorCode }),
+    ...(isWord(name) && { errorName: name }),
+    ...(isWord(errorCode) && { errorCode }),
   };
 }

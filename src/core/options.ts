@@ -10,7 +10,6 @@ import {
   positive,
   type Rule,
   type Rules,
-  show,
 } from './validate.js';
 import { isObject } from './values.js';
 
@@ -30,7 +29,7 @@ export const COMMON_RULES: Rules = {
   initialDelay: atLeast(0),
   factor: atLeast(1),
   jitter: either(atLeast(0), [
-    `one of ${show(JITTER_MODES)}`,
+    `one of [${JITTER_MODES.map((mode) => JSON.stringify(mode)).join(', ')}]`,
     (value) => JITTER_MODES.includes(value),
   ]),
   maxDelay: orInfinity(atLeast(0)),

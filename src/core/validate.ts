@@ -34,13 +34,26 @@ export function check(name: string, value: unknown, rule: Rule): void {
   );
 }
 
-export function show(value: unknown): string {
-  if (Array.isArray(value)) return `[${value.map(show).join(', ')}]`;
-  // Never an object's content, which may hold secrets. The tag tells a promise from its value.
+/** The strings that may be printed: a number, flag or duration that was not parsed, or a tiny word. */
+const UNPARSED = /^(-?\d{1,6}(\.\d{1,3})? ?(ms|s|m|h|%)?|false|Infinity|[a-zA-Z]{0,4})$/;
+const MOST_ITEMS = 5;
+
+/** A value in a message. Any text or object may hold a secret, so only its kind is told. */
+export function show(value: unknown, isItem = false): string {
+  if (Array.isArray(value)) {
+    if (isItem) return 'a list';
+    const items = value.slice(0, MOST_ITEMS).map((item) => show(item, true));
+    return `[${items.join(', ')}${value.length > MOST_ITEMS ? ', ...' : ''}]`;
+  }
+  // The tag tells a promise from its value.
   if (isObject(value)) return String(value[Symbol.toStringTag] ?? 'object');
-  if (isFunction(value)) return 'function';
-  return typeof value === 'string' ? `"${value}"` : String(value);
+  if (typeof value === 'string') return UNPARSED.test(value) ? `"${value}"` : 'a string';
+  return isFunction(value) || typeof value === 'symbol' ? typeof value : String(value);
 }
+
+/** A name in a message, unless it could be something else: a table by token, given as options. */
+export const showName = (name: string): string =>
+  /^[a-z_$ -]{1,30}\d?$/i.test(name) ? name : '(name not shown)';
 
 const letters = (name: string): string => name.toLowerCase().replace(/[^a-z]/g, '');
 
@@ -70,7 +83,7 @@ export function checkOptions(
       const names = Object.keys(rules);
       const advice =
         names.find((known) => letters(known) === letters(key)) ?? advise?.(key) ?? names.join(', ');
-      throw new TypeError(`undaunted: unknown option ${key} in ${name}; use ${advice}`);
+      throw new TypeError(`undaunted: unknown option ${showName(key)} in ${name}; use ${advice}`);
     }
     check(key, value, rules[key] as Rule);
   }

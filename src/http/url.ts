@@ -14,6 +14,9 @@ export const originOf = (url: string): string => parseUrl(url)?.origin ?? '';
 /** A URL fit for logs: no user, password, query or fragment. */
 export function redactUrl(url: string): string {
   const parsed = parseUrl(url);
-  if (parsed) return parsed.host ? parsed.origin + parsed.pathname : parsed.protocol;
-  return /^\/(?!\/)[^?#]*/.exec(url)?.[0] ?? '';
+  if (parsed?.host) return parsed.origin + parsed.pathname;
+  // What passes for the scheme of `user:password@host` is the user.
+  if (parsed) return /^(data|blob|file):$/.test(parsed.protocol) ? parsed.protocol : '';
+  // A bare path is parsed too, so that it holds no line break.
+  return (/^\/(?![/\\])/.test(url) && parseUrl(url, 'http://host')?.pathname) || '';
 }

@@ -156,3 +156,24 @@ it('throws from backoff() itself, before any iteration', () => {
   expect(() => backoff({ retries: 1 })).toThrow('use maxRetries');
   expect(() => backoff({ maxRetries: 1, maxAttempts: 2 })).toThrow(TypeError);
 });
+
+describe('a message', () => {
+  const cycle: unknown[] = ['secret'];
+  cycle.push(cycle);
+
+  it.each([
+    [{ delay: 'Bearer secret' }, 'got a string'],
+    [{ delay: 'secret' }, 'got a string'],
+    [{ delay: '5\n' }, 'got a string'],
+    [{ delay: Symbol('secret') }, 'got symbol'],
+    [{ retryOn: ['https://ann:secret@a.test', 503] }, 'got [a string, 503]'],
+    [{ retryOn: cycle }, 'got [a string, a list]'],
+    [{ retryOn: Array(1000).fill(1) }, 'got [1, 1, 1, 1, 1, ...]'],
+    [{ sk_live_4secret: 1 }, 'unknown option (name not shown)'],
+    [{ 'a\nb': 1 }, 'unknown option (name not shown)'],
+  ])('holds no secret and no line break: case %#', async (options, expected) => {
+    const { message } = await refusal(options);
+    expect(message).toContain(expected);
+    expect(message).not.toMatch(/secret|\n/);
+  });
+});
