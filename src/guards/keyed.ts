@@ -21,13 +21,14 @@ export class Keyed<S extends KeyState> {
   }
 
   get(key: string): S | undefined {
-    const crowded = this.#states.size >= this.#crowdedAt;
-    if (crowded || now() >= this.#nextSweep) this.#sweep(crowded);
+    if (this.#states.size >= this.#crowdedAt || now() >= this.#nextSweep) this.#sweep();
     return this.#states.get(key);
   }
 
   ensure(key: string, create: () => S): S {
     const state = this.get(key) ?? create();
+    // A map keeps its keys in the order that they were added, so the stalest come first.
+    this.#states.delete(key);
     this.#states.set(key, state);
     return state;
   }
@@ -44,16 +45,17 @@ export class Keyed<S extends KeyState> {
     }
   }
 
-  /** When crowded, the oldest idle keys go too. */
-  #sweep(crowded: boolean): void {
+  /** When crowded, the idle keys that were used longest ago go too. */
+  #sweep(): void {
     const states = this.#states;
+    const crowded = states.size >= MOST_KEYS;
+    let inUse = 0;
     for (const [key, state] of states) {
-      if (!state.inUse && (state.disposable || (crowded && states.size > MOST_KEYS / 2))) {
-        states.delete(key);
-      }
+      if (state.inUse) inUse++;
+      else if (state.disposable || (crowded && states.size > MOST_KEYS / 2)) states.delete(key);
     }
     this.#nextSweep = now() + SWEEP_EVERY_MS;
     // Keys in use cannot go, and must not cause a sweep per call.
-    this.#crowdedAt = Math.max(MOST_KEYS, states.size * 2);
+    this.#crowdedAt = Math.max(MOST_KEYS, inUse * 2);
   }
 }

@@ -50,3 +50,35 @@ it('drops disposable keys when any key is next looked up', async () => {
   keyed.get('b');
   expect(keyed.empty).toBe(true);
 });
+
+it('keeps to the bound while the clock moves', async () => {
+  const keyed = new Keyed<State>();
+  let most = 0;
+  for (const [at, key] of keys.entries()) {
+    keyed.ensure(key, () => ({ inUse: false, disposable: false }));
+    if (at % 500) continue;
+    await advance(1000);
+    most = Math.max(most, keyed.all().length);
+  }
+  expect(most).toBeLessThanOrEqual(10_000);
+});
+
+it('comes back within the bound when a crowd of keys has gone idle', async () => {
+  const keyed = new Keyed<State>();
+  const state = { inUse: true, disposable: false };
+  for (const key of keys) keyed.ensure(key, () => state);
+  state.inUse = false;
+  await advance(1000);
+  expect(kept(keyed).length).toBeLessThanOrEqual(10_000);
+});
+
+it('keeps an old key that is still used', () => {
+  const keyed = new Keyed<State>();
+  const create = () => ({ inUse: false, disposable: false });
+  const busy = keyed.ensure('busy', create);
+  for (const key of keys) {
+    keyed.ensure(key, create);
+    keyed.ensure('busy', create);
+  }
+  expect(keyed.get('busy')).toBe(busy);
+});
