@@ -28,6 +28,8 @@ export interface HealthSettings {
   readonly threshold: number;
   readonly minimum: number;
   readonly maxOpen: number;
+  /** Whether failures are remembered through any lull. That suits a guard which refuses no call. */
+  readonly isLasting?: boolean;
 }
 
 export const DEFAULT_HEALTH: HealthSettings = { threshold: 0.9, minimum: 20, maxOpen: 2000 };
@@ -81,7 +83,9 @@ export class Health implements KeyState {
   }
 
   get disposable(): boolean {
-    return this.#phase.state === 'closed' && now() > this.#usedAt + MEMORY_MS;
+    const phase = this.#phase;
+    if (phase.state !== 'closed' || now() <= this.#usedAt + MEMORY_MS) return false;
+    return !(this.#settings.isLasting && phase.outcomes.lastFailed);
   }
 
   get state(): HealthState {
@@ -168,7 +172,9 @@ export class Health implements KeyState {
   #current(): Phase {
     const phase = this.#phase;
     const lapsed =
-      phase.state === 'open' && now() > Math.max(phase.probeAt, this.#usedAt) + LAPSE_MS;
+      phase.state === 'open' &&
+      !this.#settings.isLasting &&
+      now() > Math.max(phase.probeAt, this.#usedAt) + LAPSE_MS;
     if (lapsed) this.#enter(this.#closed());
     return this.#phase;
   }
@@ -193,11 +199,19 @@ function weigh(attempt: Attempt, call: Call, report: Report): void {
   const status = throttled ? 429 : response?.view.status;
   // A server that says 404 or 429 is up, even if the caller has those retried.
   const isSuspect = attempt.failed && (status === undefined || status >= 500 || status === 408);
-  const conclude = (transient: unknown): void => report(transient ? 'failed' : 'passed');
-  // Under `retry()` every error is transient, until `shouldRetry` says which are the caller's own.
-  if (isSuspect && call.policy.shouldRetry && attempt.verdict) {
+  // A caller who wants no retry has not said that the server is up. But under `retry()` every error
+  // is transient, until `shouldRetry` says which are the caller's own.
+  const isPlainFault = attempt.transient && (attempt.timedOut || 'request' in attempt);
+  const conclude = (isFault: unknown): void => {
+    // To decline a later retry may only mean "enough".
+    const isDoubtful = attempt.transient && attempt.number !== 1;
+    report(isFault ? 'failed' : isDoubtful ? 'unknown' : 'passed');
+  };
+  if (!isSuspect) {
+    report('passed');
+  } else if (!isPlainFault && call.policy.shouldRetry && attempt.verdict) {
     attempt.verdict.then(conclude, () => conclude(attempt.transient));
   } else {
-    conclude(isSuspect && attempt.transient);
+    conclude(attempt.transient);
   }
 }

@@ -24,6 +24,10 @@ export class Outcomes {
     this.#minimum = minimum;
   }
 
+  get lastFailed(): boolean {
+    return this.#samples.at(-1)?.failed ?? false;
+  }
+
   /** Notes that an attempt is going out, and returns its place in the order of sending. */
   begin(): number {
     this.#pending.add(this.#sent);

@@ -6,6 +6,7 @@ import type { AttemptRecord } from '../core/types.js';
 import { noop, quietly } from '../core/values.js';
 import type { HttpAttempt } from '../http/attempt.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
+import { isDenial } from '../http/credentials.js';
 import { setAside } from '../http/last-response.js';
 
 /** An attempt that has been sent. */
@@ -51,15 +52,22 @@ export class Race {
     const earlier = await Promise.race(this.#runners.map(({ sent }) => sent));
     const arrived = now();
     const earlierFailed = await judge(call, earlier);
-    // A hedge that could not be made, as when the client has been closed, must not fail the call.
+    // Another origin may not know the caller, whose credentials stay with their own.
+    const isDenied = (attempt: HttpAttempt): boolean =>
+      attempt === hedge?.attempt &&
+      attempt.request.origin !== first.attempt.request.origin &&
+      attempt.request.origin !== call.request.origin &&
+      isDenial(attempt.reply?.status);
+    // Nor must a hedge that could not be made fail the call, as when the client has been closed.
     const isDud = (attempt: HttpAttempt): boolean =>
-      attempt === hedge?.attempt && !attempt.response;
+      isDenied(attempt) || (attempt === hedge?.attempt && !attempt.response);
     if (!hedge || !(earlierFailed || isDud(earlier))) return earlier;
 
     // The other attempt may be queued for this one's connection.
     quietly(() => setAside(earlier));
     const later = await (earlier === hedge.attempt ? first : hedge).sent;
     if (!(await judge(call, later))) return isDud(later) ? earlier : later;
+    if (isDenied(later)) return earlier;
     inheritHint(later, earlier, now() - arrived);
     return later;
   }

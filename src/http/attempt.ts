@@ -19,7 +19,7 @@ export interface HttpAttempt<R = unknown> extends Attempt<R> {
   lateReply?: Promise<Reply<R> | undefined>;
   /** What the `isThrottled` option said of its response, if anything. */
   throttled?: boolean | undefined;
-  /** Set if `canResend` has said that repeating it does no harm. */
+  /** Set if `canResend`, or a redirect, has said that repeating it does no harm. */
   isHarmless?: true | undefined;
   /** Whether `retryAfter` has been asked about it. */
   askedHint?: boolean;

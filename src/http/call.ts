@@ -1,6 +1,7 @@
 import type { Call, Steps } from '../core/call.js';
 import type { QueueOptions } from '../core/types.js';
 import type { HttpAttempt } from './attempt.js';
+import type { Changes } from './change-request.js';
 import type { Exchange, Upload } from './exchange.js';
 import type { OutgoingRequest } from './request.js';
 import type { HttpPolicy } from './types.js';
@@ -17,6 +18,8 @@ export interface HttpCall<R = unknown> extends Call<HttpAttempt<R>> {
   applied?: { origin: string; key: string | undefined };
   /** Reads a response's body as part of its attempt, and so under the timeouts. */
   receive?: ((call: HttpCall<R>, attempt: HttpAttempt<R>) => Promise<R>) | undefined;
+  /** Applies the changes of `beforeRetry`. A failover sets it, since it knows what the hook saw. */
+  revise?(changes: Changes): OutgoingRequest;
   /** Gives the key under which guards keep their state for a request. */
   keyOf?(request: OutgoingRequest): string;
 }

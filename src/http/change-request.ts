@@ -1,14 +1,10 @@
 // Changes a request on behalf of a hook or a failover, without leaking its credentials.
 import { check, checkOptions, type Rules } from '../core/validate.js';
 import { isObject } from '../core/values.js';
+import { isCredential } from './credentials.js';
 import { type HeaderEdits, headerMap, headerName, headerPairs } from './headers.js';
 import { OutgoingRequest } from './request.js';
 import { originOf, parseUrl } from './url.js';
-
-/** These err towards dropping too much: a hook can set a header again, but cannot take one back. */
-const CREDENTIAL_NAME =
-  /auth|cookie|token|secret|passw|credential|session|signature|jwt|[cx]srf|^(?!idempotency|sec-).*key/;
-const CREDENTIAL_VALUE = /^(basic|bearer) /i;
 
 export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
@@ -25,20 +21,18 @@ export function withUrl(request: OutgoingRequest, url: string, shared = false): 
   if (!to || to.origin === from?.origin) return new OutgoingRequest(original, edits, url);
 
   const isHome = to.origin === originOf(original.url);
-  const marked = [original.sensitiveHeaders].flat().map(headerName);
   // Two are named even if absent, because a client may derive them from other settings.
   for (const name of ['authorization', 'host', ...original.headers.keys(), ...edits.keys()]) {
-    const isCredential =
-      CREDENTIAL_NAME.test(name) ||
-      marked.includes(name) ||
-      CREDENTIAL_VALUE.test(edits.get(name) ?? original.headers.get(name) ?? '');
-    if (name !== 'host' && (shared || !isCredential)) continue;
+    const value = edits.get(name) ?? original.headers.get(name);
+    if (name !== 'host' && (shared || !isCredential(request, name, value))) continue;
     if (isHome) edits.delete(name);
     else edits.set(name, null);
   }
   // A hook that changes only a URL's host carries its user and password along unawares.
-  if (!shared && !isHome && to.username + to.password === `${from?.username}${from?.password}`) {
-    to.username = to.password = '';
+  if (!shared && to.username + to.password === `${from?.username}${from?.password}`) {
+    const own = isHome ? parseUrl(original.url) : undefined;
+    to.username = own?.username ?? '';
+    to.password = own?.password ?? '';
   }
   return new OutgoingRequest(original, edits, to.href);
 }
@@ -66,6 +60,20 @@ export function readChanges(result: unknown, hook: Hook): Changes {
     }
   }
   return { url: result.url?.toString(), headers };
+}
+
+/**
+ * The changes without the headers that only repeat what an endpoint or `beforeSend` did to the
+ * request that the hook was `shown`. Those were for one attempt, and may be another origin's secrets.
+ */
+export function withoutEchoes(
+  changes: Changes,
+  shown: OutgoingRequest,
+  request: OutgoingRequest,
+): Changes {
+  const isOwn = ([name, value]: [string, string | null]): boolean =>
+    shown.header(name) === request.header(name) || shown.header(name) !== (value ?? undefined);
+  return { ...changes, headers: new Map([...changes.headers].filter(isOwn)) };
 }
 
 export function withChanges(

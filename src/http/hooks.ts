@@ -5,7 +5,7 @@ import { type HttpAttempt, sentRequest } from './attempt.js';
 import { sign } from './before-send.js';
 import { bodyReaders } from './bytes.js';
 import type { HttpCall, HttpSteps } from './call.js';
-import { readChanges, withChanges } from './change-request.js';
+import { readChanges, withChanges, withoutEchoes } from './change-request.js';
 import { hintOf } from './hints/hint.js';
 import { mayResend } from './safety.js';
 import { isTransientReply } from './transient.js';
@@ -28,7 +28,7 @@ export const withHooks = (steps: HttpSteps): HttpSteps => ({
     const safe = canResend && (await callBack(call, () => canResend(contextOf(call, last))));
     if (safe !== undefined) check('the result of canResend', safe, flag);
     if (safe === false) return 'unsafe-method';
-    last.isHarmless = safe;
+    last.isHarmless ??= safe;
     await askRetryAfter(call, last);
     return steps.plan(call, last, next);
   },
@@ -80,8 +80,13 @@ async function prepare(call: HttpCall, last: HttpAttempt, next: HttpAttempt): Pr
   if (stop) return stop;
 
   const result = await callBack(call, () => beforeRetry(contextOf(call, last)));
-  const changes = readChanges(result, 'beforeRetry');
-  next.request = call.request = withChanges(call.request, changes, 'beforeRetry');
+  const changes = withoutEchoes(
+    readChanges(result, 'beforeRetry'),
+    sentRequest(last),
+    call.request,
+  );
+  call.request = call.revise?.(changes) ?? withChanges(call.request, changes, 'beforeRetry');
+  next.request = call.request;
   next.prepared = true;
   // `beforeSend` has the last word on the idempotency key, and is checked in its turn.
   return mayResend(call, last.signed ?? call.request) ? undefined : 'unsafe-method';

@@ -77,6 +77,15 @@ export function addressOf(bases: readonly Base[], href: string): Address | undef
   return found && { base: found, url };
 }
 
+/** The same place under another base. */
+export function urlAt(to: Base, { base, url }: Address): URL {
+  const rest = url.pathname.slice(base.path.length) + url.search + url.hash;
+  const target = new URL(to.origin + to.path + rest);
+  target.username = url.username;
+  target.password = url.password;
+  return target;
+}
+
 /**
  * A new request for one endpoint. It is always made from the call's own request, so that no
  * endpoint's headers can reach another.
@@ -84,14 +93,9 @@ export function addressOf(bases: readonly Base[], href: string): Address | undef
 export function requestAt(
   to: Base,
   request: OutgoingRequest,
-  { base, url }: Address,
+  address: Address,
   shareCredentials: boolean,
 ): OutgoingRequest {
-  if (to === base) return request.with(to.headers);
-  const rest = url.pathname.slice(base.path.length) + url.search + url.hash;
-  const target = new URL(to.origin + to.path + rest);
-  // `withUrl` takes these off again for an origin that may not have them.
-  target.username = url.username;
-  target.password = url.password;
-  return withUrl(request, target.href, shareCredentials).with(to.headers);
+  if (to === address.base) return request.with(to.headers);
+  return withUrl(request, urlAt(to, address).href, shareCredentials).with(to.headers);
 }

@@ -3,12 +3,16 @@ import type { Guard, Permit, Refusal } from '../../core/guard.js';
 import { after, now } from '../../core/time.js';
 import type { Reason } from '../../core/types.js';
 import { noop } from '../../core/values.js';
-import type { HttpAttempt } from '../../http/attempt.js';
+import { type HttpAttempt, sentRequest } from '../../http/attempt.js';
 import type { HttpCall } from '../../http/call.js';
+import { hasCredentials, isDenial } from '../../http/credentials.js';
 import { longestWait, spreadHint } from '../../http/hints/wait.js';
 import type { OutgoingRequest } from '../../http/request.js';
+import { isIdempotent, wasTurnedAway } from '../../http/safety.js';
 import { Keyed } from '../keyed.js';
+import { revise } from './echoes.js';
 import { type Address, addressOf, type Base, requestAt } from './endpoints.js';
+import { isSentBack, Redirects } from './redirects.js';
 import { type Choice, isFresh, Route } from './route.js';
 import { Statuses } from './status.js';
 
@@ -21,12 +25,25 @@ const patienceOf = (call: HttpCall): number => Math.min(longestWait(call), timeL
 const isFollowUp = ({ failed, transient, response }: HttpAttempt): boolean =>
   !failed || (!transient && response !== undefined && response.view.status < 500);
 
+/** Whether an attempt was denied, and did nothing, at an origin that got none of its credentials. */
+function wasDeniedAsStranger(attempt: HttpAttempt, call: HttpCall): boolean {
+  const { reply, request } = attempt;
+  if (!reply || !isDenial(reply.status) || request.origin === call.request.origin) return false;
+  // `beforeSend` may have a token for the request's own origin alone.
+  const hasSomeAtHome = hasCredentials(call.request) || call.policy.beforeSend !== undefined;
+  const isHarmless = wasTurnedAway(reply) || isIdempotent(call);
+  return isHarmless && hasSomeAtHome && !hasCredentials(sentRequest(attempt));
+}
+
 /** Points each attempt at an endpoint. It is the first guard, so the others see where it goes. */
 export class FailoverGuard implements Guard {
   readonly #bases: readonly Base[];
   readonly #shareCredentials: boolean;
   readonly #statuses = new Keyed<Statuses>();
+  readonly #redirects: Redirects;
   readonly #routes = new WeakMap<HttpCall, Route>();
+  /** By exchange, since a download that resumes does so in a new call. */
+  readonly #detours = new WeakMap<object, Set<Base>>();
   /** By request, since that is what a resumed download keeps of the attempt that was cut. */
   readonly #sentTo = new WeakMap<OutgoingRequest, Base>();
   /** The attempts that this guard has refused itself, for want of an endpoint. */
@@ -35,6 +52,7 @@ export class FailoverGuard implements Guard {
   constructor(bases: readonly Base[], shareCredentials: boolean) {
     this.#bases = bases;
     this.#shareCredentials = shareCredentials;
+    this.#redirects = new Redirects(bases);
   }
 
   plan(last: HttpAttempt, next: HttpAttempt, call: HttpCall): Stop {
@@ -42,7 +60,8 @@ export class FailoverGuard implements Guard {
     const route = this.#routeOf(call);
     // A resumed download starts from an attempt that another loop sent.
     route.isResumed ||= !last.number;
-    route.pinned = route.isResumed || call.applied || isFollowUp(last) ? from : undefined;
+    const stays = route.isResumed || call.applied || (!route.referred && isFollowUp(last));
+    route.pinned = stays ? from : undefined;
     route.last = last;
     const address = from && addressOf(this.#bases, call.request.url);
     if (!address) return undefined;
@@ -60,13 +79,16 @@ export class FailoverGuard implements Guard {
   acquire(attempt: HttpAttempt, call: HttpCall): Permit | Refusal | undefined {
     const address = addressOf(this.#bases, call.request.url);
     this.#checkDispatcher(call, address);
-    const pinned = this.#routes.get(call)?.pinned;
+    const { pinned } = this.#routeOf(call);
     if (address && (pinned || !call.applied)) return this.#enter(attempt, call, address);
 
     attempt.request = call.request;
     // `beforeRetry` has taken a write out of the list, and away from the origin that may have it.
     const strays = call.applied && pinned && pinned.origin !== call.request.origin;
-    return strays ? this.#refuse(attempt, 'unsafe-method') : undefined;
+    if (strays) return this.#refuse(attempt, 'unsafe-method');
+    // A redirect may have led here from an endpoint, and may lead on.
+    if (!this.#routeOf(call).isRedirected) return undefined;
+    return { release: (judged) => judged && this.#redirects.note(attempt, call) };
   }
 
   reconsider(attempt: HttpAttempt, call: HttpCall): boolean {
@@ -137,14 +159,34 @@ export class FailoverGuard implements Guard {
       if (!attempt.number) visit.tries--;
       this.#routeOf(call).noteHint(base, judged?.hint);
       permit.release(judged);
+      if (judged) this.#review(attempt, call, choice);
     };
   }
 
+  /** An answer that a request got only because we moved it is not the call's last word. */
+  #review(attempt: HttpAttempt, call: HttpCall, { base, visit }: Choice): void {
+    this.#redirects.note(attempt, call);
+    const route = this.#routeOf(call);
+    const home = addressOf(this.#bases, call.request.url)?.base;
+    if (!home || home === base) return;
+    route.detours.add(base);
+    if (route.pinned || route.referred || this.#statusesOf(call).of(home).isOpen) return;
+    if (isSentBack(attempt, call)) {
+      route.referred = home;
+      attempt.transient = attempt.isHarmless = true;
+    } else if (!attempt.transient && wasDeniedAsStranger(attempt, call)) {
+      attempt.transient = visit.isDenied = true;
+    }
+  }
+
   #choose(attempt: HttpAttempt, call: HttpCall, patience: number): Choice | undefined {
+    return this.#routeOf(call).choose(attempt, this.#statusesOf(call), patience);
+  }
+
+  #statusesOf(call: HttpCall): Statuses {
     // The default key is the origin, and calls addressed to any endpoint must share what they learn.
     const key = (call.policy.key && call.keyOf?.(call.request)) ?? '';
-    const statuses = this.#statuses.ensure(key, () => new Statuses());
-    return this.#routeOf(call).choose(attempt, statuses, patience);
+    return this.#statuses.ensure(key, () => new Statuses());
   }
 
   #point(attempt: HttpAttempt, call: HttpCall, address: Address, base: Base): void {
@@ -160,8 +202,17 @@ export class FailoverGuard implements Guard {
   }
 
   #routeOf(call: HttpCall): Route {
-    const route = this.#routes.get(call) ?? new Route(call, this.#bases);
+    const known = this.#routes.get(call);
+    if (known) return known;
+    const detours = this.#detours.get(call.exchange) ?? new Set();
+    this.#detours.set(call.exchange, detours);
+    const route = new Route(call, this.#bases, detours);
     this.#routes.set(call, route);
+    const redirect = this.#redirects.follow(call);
+    route.isRedirected = redirect !== undefined;
+    route.referred = redirect?.to;
+    call.revise = (changes) =>
+      revise(call.request, changes, route, this.#bases, this.#shareCredentials);
     return route;
   }
 

@@ -18,6 +18,8 @@ export interface Visit {
   waitedUntil: number;
   /** The attempt that a later guard would not let go there. */
   refused?: HttpAttempt;
+  /** Whether the endpoint has turned the call away for want of credentials. */
+  isDenied?: boolean;
 }
 
 /** An endpoint, as it stands for one attempt. */
@@ -37,6 +39,12 @@ export interface Choice {
 export class Route {
   /** The only endpoint that the next attempt may go to. */
   pinned: Base | undefined;
+  /** Whether the call follows a redirect that another call got. */
+  isRedirected = false;
+  /** The endpoint that a redirect has named. Any other would only name it again. */
+  referred: Base | undefined;
+  /** The endpoints that we sent the call to in place of its own, and that hooks have thus seen. */
+  readonly detours: Set<Base>;
   /** Whether the call fetches the rest of a body. */
   isResumed = false;
   /** The attempt that is being retried. */
@@ -45,7 +53,8 @@ export class Route {
   readonly #bases: readonly Base[];
   readonly #visits = new Map<Base, Visit>();
 
-  constructor(call: HttpCall, bases: readonly Base[]) {
+  constructor(call: HttpCall, bases: readonly Base[], detours: Set<Base>) {
+    this.detours = detours;
     this.#call = call;
     this.#bases = bases;
   }
@@ -67,7 +76,8 @@ export class Route {
   choose(attempt: HttpAttempt, statuses: Statuses, patience: number): Choice | undefined {
     const canMoveOn = this.#canMoveOn();
     let best: Choice | undefined;
-    for (const base of this.pinned ? [this.pinned] : this.#bases) {
+    const only = this.pinned ?? this.referred;
+    for (const base of only ? [only] : this.#bases) {
       const visit = this.visit(base);
       if (visit.refused === attempt) continue;
       const status = statuses.of(base);
@@ -99,6 +109,7 @@ export const isFresh = ({ isUp, wait, visit }: Choice): boolean => isUp && !wait
 
 /** What counts against an endpoint, the gravest first. */
 const drawbacks = ({ isTooLate, isUp, status, wait, visit }: Choice): number[] => [
+  Number(visit.isDenied ?? false),
   Number(isTooLate),
   Number(!isUp),
   // One that is down ranks below one that is coming back and has no room just now.

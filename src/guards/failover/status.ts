@@ -13,6 +13,8 @@ import type { Base } from './endpoints.js';
 
 /** Longer than the breaker's: another endpoint serves meanwhile, and each probe slows a call. */
 const PROBE_GAP_MS = 5000;
+/** A client that writes seldom must not have to learn of the same outage again and again. */
+const HEALTH = { ...DEFAULT_HEALTH, maxOpen: PROBE_GAP_MS, isLasting: true };
 /** However long a pause an endpoint asks for, one call checks this often that it still means it. */
 const MAX_HOLD_MS = 600_000;
 /**
@@ -32,9 +34,7 @@ export class Status implements KeyState {
 
   constructor({ origin, path }: Base) {
     this.#url = origin + path;
-    this.#health = new Health({ ...DEFAULT_HEALTH, maxOpen: PROBE_GAP_MS }, (state, previous) =>
-      this.#publish({ state, previous }),
-    );
+    this.#health = new Health(HEALTH, (state, previous) => this.#publish({ state, previous }));
   }
 
   get inUse(): boolean {

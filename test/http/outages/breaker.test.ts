@@ -1,5 +1,11 @@
 import { describe, expect, it, vi } from 'vitest';
-import { BreakerError, createBreaker, createCooldown, retry } from '../../../src/index.js';
+import {
+  BreakerError,
+  createBreaker,
+  createCooldown,
+  createFailover,
+  retry,
+} from '../../../src/index.js';
 import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
@@ -296,4 +302,34 @@ it('keeps the keys of retry() apart', async () => {
   await retry(down, { breaker, key: 'mail', maxRetries: 0 }).catch(() => {});
   expect([breaker.state('mail'), breaker.state()]).toEqual(['open', 'closed']);
   await expect(retry(down, { key: (() => '') as never })).rejects.toThrow('key takes a string');
+});
+
+describe('a retry that shouldRetry declines', () => {
+  it.each([
+    ['ever', () => false],
+    ['after two attempts', ({ attempt }) => (attempt >= 2 ? false : undefined)],
+  ])('%s is no sign of health, to a breaker or a failover', async (_, shouldRetry) => {
+    const breaker = createBreaker();
+    await rig(() => 503, { breaker, shouldRetry, delay: 0 }).every(1, 40);
+    expect(breaker.state('http://a.test')).not.toBe('closed');
+
+    const failover = createFailover(['http://a.test', 'http://b.test']);
+    const { crowd, call } = rig(({ host }) => (host === 'a' ? 503 : 200), {
+      failover,
+      shouldRetry,
+    });
+    await crowd(20);
+    expect((await call()).hosts).toBe('b');
+  });
+
+  it.each([
+    ['a later attempt', () => Promise.reject(new Error('down')), ({ attempt }) => attempt < 2],
+    ['a timeout', () => new Promise(() => {}), () => false],
+  ])('under retry() does not excuse %s', async (_, operation, shouldRetry) => {
+    const breaker = createBreaker();
+    const options = { breaker, shouldRetry, delay: 0, attemptTimeout: 10 };
+    for (let calls = 0; calls < 20; calls++)
+      await settled(retry(operation, options).catch(() => {}));
+    expect(breaker.state()).toBe('open');
+  });
 });

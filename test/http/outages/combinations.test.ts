@@ -54,11 +54,29 @@ const GUARDS = {
 const RIVALS: [string, string][] = [['cooldown', 'limiter']];
 
 /** A callback that may be slow, or throw. It uses no timer, so that any that is left is ours. */
-const hook = (result: () => unknown) => async () => {
+const hook = (result: (context) => unknown) => async (context) => {
   for (let turns = upTo(8); turns > 0; turns--) await undefined;
   if (chance(0.05)) throw new Error('hook');
-  return chance(0.03) ? new Promise(() => {}) : result();
+  return chance(0.03) ? new Promise(() => {}) : result(context);
 };
+
+/** Hands back what `beforeRetry` is shown, with a token for the origin that the call addressed. */
+function echo({ url, headers }) {
+  const { pathname, search } = new URL(url);
+  const [own, signature] = [headers.get('own'), headers.get('x-signature')];
+  return {
+    url: pick(url, pathname + search),
+    headers: { own, 'x-signature': signature, authorization: 'fresh' },
+  };
+}
+
+/** Signs for the host, and now and then spoils the idempotency key. */
+function signed({ url }) {
+  const target = new URL(url);
+  target.searchParams.append('for', target.hostname[0]);
+  const key = chance(0.2) ? pick(null, `${Math.random()}`) : undefined;
+  return { url: target, headers: { 'x-signature': target.hostname[0], 'idempotency-key': key } };
+}
 
 const EXTRAS = {
   attemptTimeout: () => pick(30, 300),
@@ -73,7 +91,12 @@ const EXTRAS = {
   shouldRetry: () => hook(() => pick(undefined, undefined, undefined, true)),
   retryAfter: () => hook(() => pick(undefined, 0, 100)),
   onRetry: () => hook(() => {}),
-  beforeRetry: () => hook(() => pick({}, { headers: { authorization: 'fresh' } })),
+  isThrottled: () =>
+    hook(({ response }) => !!response.headers.get('busy') || pick(undefined, false)),
+  beforeRetry: () =>
+    hook(({ request }) => pick({}, { headers: { authorization: 'fresh' } }, echo(request))),
+  beforeSend: () => hook(({ request }) => signed(request)),
+  resume: () => true,
 };
 
 const someOf = (makers: Record<string, () => unknown>, share: number) =>
@@ -82,12 +105,13 @@ const someOf = (makers: Record<string, () => unknown>, share: number) =>
   );
 
 function fault(): Answer {
-  const statuses = [503, 500, 429, 404].map((status) => ({ status }));
+  const statuses = [503, 500, 429, 404, 401].map((status) => ({ status }));
   const answer = pick<object>(
     ...statuses,
     hinted(0.2),
     hinted(1, 503),
     hinted(3600),
+    { status: pick(200, 400), headers: { busy: 'yes' } },
     reset(),
     HANG,
   );
@@ -131,7 +155,8 @@ async function run(seed: number) {
   const applied = new Set<Sent>();
   const { start, sent } = rig((request) => {
     const answer = chance(faultRates[request.host]) ? fault() : { status: 200, takes: upTo(200) };
-    if (Object(answer).status !== 429) applied.add(request);
+    const { status, headers } = Object(answer);
+    if (status !== 429 && status !== 401 && !headers?.busy) applied.add(request);
     return answer;
   }, options);
 
@@ -142,7 +167,7 @@ async function run(seed: number) {
     const controller = new AbortController();
     const init: Init = {
       method: kind === 'read' ? 'GET' : 'POST',
-      headers: { authorization: 'secret' },
+      headers: { authorization: 'secret', 'x-idempotency-key': 'kept' },
       signal: controller.signal,
       retry: { maxRetries, onGiveUp, initialDelay: 50, idempotencyKey: kind === 'keyed write' },
     };
@@ -180,7 +205,9 @@ it('keeps every promise under any combination of guards', { timeout: 600_000 }, 
       promise('sends nothing after it has settled', call.hosts.length === call.sent.length);
       promise('keeps to maxRetries', call.sent.length <= call.maxRetries + 1);
       promise('counts its attempts', !call.info || call.info.attempts === call.sent.length);
-      promise('doubles no write', call.kind !== 'write' || acted.length <= 1);
+      const keys = new Set(acted.map(({ headers }) => headers.get('idempotency-key')));
+      const isOneWrite = acted.length <= 1 || (keys.size === 1 && !keys.has(null));
+      promise('applies no write twice', call.kind === 'read' || isOneWrite);
       const hosts = new Set(fromFirstEffect.map(({ host }) => host));
       promise('keeps a keyed write in one place', call.kind === 'read' || hosts.size <= 1);
       promise('leaves no request out', !call.stillOut);
@@ -188,7 +215,11 @@ it('keeps every promise under any combination of guards', { timeout: 600_000 }, 
       const isOwnFault = call.error instanceof TypeError || call.error?.message === '';
       promise('shows no fault of its own', !isOwnFault);
     }
-    for (const { host, headers } of sent) {
+    for (const { host, url, headers } of sent) {
+      const signers = [headers.get('x-signature') ?? [], new URL(url).searchParams.getAll('for')];
+      const expected = options.beforeSend ? host + host : '';
+      promise('signs for one origin alone', signers.flat().join('') === expected);
+      promise('keeps what marks a repeat', headers.has('x-idempotency-key'));
       promise('keeps credentials at home', headers.has('authorization') === (host === 'a'));
       promise('keeps own headers apart', headers.get('own') === (options.failover ? host : null));
     }
