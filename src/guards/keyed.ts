@@ -12,50 +12,49 @@ export interface KeyState {
 
 /** State per key, bounded in size. It is swept as calls come, so it needs no timer. */
 export class Keyed<S extends KeyState> {
-  readonly #states = new Map<string, S>();
+  readonly #entries = new Map<string, { readonly state: S; lastUse: number }>();
+  #uses = 0;
   #nextSweep = 0;
   #crowdedAt = MOST_KEYS;
 
   get empty(): boolean {
-    return this.#states.size === 0;
+    return this.#entries.size === 0;
   }
 
   get(key: string): S | undefined {
-    if (this.#states.size >= this.#crowdedAt || now() >= this.#nextSweep) this.#sweep();
-    return this.#states.get(key);
+    if (this.#entries.size >= this.#crowdedAt || now() >= this.#nextSweep) this.#sweep();
+    return this.#entries.get(key)?.state;
   }
 
   ensure(key: string, create: () => S): S {
     const state = this.get(key) ?? create();
-    // A map keeps its keys in the order that they were added, so the stalest come first.
-    this.#states.delete(key);
-    this.#states.set(key, state);
+    this.#entries.set(key, { state, lastUse: this.#uses++ });
     return state;
   }
 
   all(): S[] {
-    return [...this.#states.values()];
+    return [...this.#entries.values()].map(({ state }) => state);
   }
 
   /** Drops a key as its last call ends, since no later call may come to sweep. */
   release(key: string): void {
-    const state = this.#states.get(key);
-    if (state && !state.inUse && (state.disposable || this.#states.size > MOST_KEYS)) {
-      this.#states.delete(key);
+    const state = this.#entries.get(key)?.state;
+    if (state && !state.inUse && (state.disposable || this.#entries.size > MOST_KEYS)) {
+      this.#entries.delete(key);
     }
   }
 
   /** When crowded, the idle keys that were used longest ago go too. */
   #sweep(): void {
-    const states = this.#states;
-    const crowded = states.size >= MOST_KEYS;
-    let inUse = 0;
-    for (const [key, state] of states) {
-      if (state.inUse) inUse++;
-      else if (state.disposable || (crowded && states.size > MOST_KEYS / 2)) states.delete(key);
-    }
-    this.#nextSweep = now() + SWEEP_EVERY_MS;
+    const entries = this.#entries;
+    const crowded = entries.size >= MOST_KEYS;
+    const idle = [...entries].filter(([, { state }]) => !state.inUse);
     // Keys in use cannot go, and must not cause a sweep per call.
-    this.#crowdedAt = Math.max(MOST_KEYS, inUse * 2);
+    this.#crowdedAt = Math.max(MOST_KEYS, (entries.size - idle.length) * 2);
+    this.#nextSweep = now() + SWEEP_EVERY_MS;
+    if (crowded) idle.sort(([, a], [, b]) => a.lastUse - b.lastUse);
+    for (const [key, { state }] of idle) {
+      if (state.disposable || (crowded && entries.size > MOST_KEYS / 2)) entries.delete(key);
+    }
   }
 }
