@@ -6,7 +6,6 @@ import { hasMethod, isObject, quietly } from '../core/values.js';
 import type { HttpAttempt } from '../http/attempt.js';
 import type { HttpCall } from '../http/call.js';
 import { withUrl } from '../http/change-request.js';
-import { serverTime } from '../http/hints/hint.js';
 import { timeUntilRoom } from '../http/hints/quota.js';
 import { isThrottled } from '../http/throttle.js';
 import { originOf } from '../http/url.js';
@@ -105,8 +104,7 @@ export class Holds<S extends HeldState> {
     const replyKey = keyOfReply(attempt as HttpAttempt, call as HttpCall);
     const throttled = isThrottled(attempt);
     // A success has a hint only if its quota is used up. `retryAfter` may have shortened that.
-    const room =
-      throttled || !hint ? hint : timeUntilRoom(reply.headers, serverTime(reply.headers));
+    const room = throttled || !hint ? hint : timeUntilRoom(reply.headers);
     const ms = Math.min(room ?? 0, hint ?? 0, LONGEST_HOLD_MS);
     const state = this.get(key);
     if (isProbe && (!throttled || hint !== undefined) && state?.hold.outlasts(ms)) {

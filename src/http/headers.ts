@@ -30,12 +30,23 @@ export function headerMap(headers: unknown): Map<string, string> {
   return map;
 }
 
-/** Makes a look-up by lower-case name into what callbacks get. */
-export const headerReader = (get: (name: string) => string | null | undefined): HeaderReader =>
-  Object.freeze({ get: (name: string) => get(headerName(name)) ?? null });
+/** Headers whose names can be walked, unless they come from a test double that has only `get`. */
+export interface ResponseHeaders extends HeaderReader {
+  keys?(): Iterable<string> | undefined;
+}
 
-export const mapReader = (map: HeaderEdits): HeaderReader => headerReader((name) => map.get(name));
+/** Makes a look-up by lower-case name into what callbacks get. */
+export const headerReader = (
+  get: (name: string) => string | null | undefined,
+  keys: () => Iterable<string> | undefined = () => undefined,
+): ResponseHeaders => Object.freeze({ get: (name: string) => get(headerName(name)) ?? null, keys });
+
+export const mapReader = (map: HeaderEdits): ResponseHeaders =>
+  headerReader(
+    (name) => map.get(name),
+    () => map.keys(),
+  );
 
 /** The comma-separated parts of a header, which is also what repeating it produces. */
-export const listItems = (value: string | null): string[] =>
-  value === null ? [] : value.split(',').map((item) => item.trim());
+export const listItems = (value: string | null | undefined): string[] =>
+  value?.split(',').map((item) => item.trim()) ?? [];

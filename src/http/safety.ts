@@ -16,8 +16,12 @@ export const isListedMethod = (
 ): boolean => methods.some((listed) => listed.trim().toUpperCase() === method);
 
 /** After a redirect, the status is about the second request. The first may have been applied. */
-export const wasTurnedAway = ({ status, direct }: Reply, throttled?: boolean): boolean =>
-  direct && (throttled || TURNED_AWAY.includes(status));
+export const wasTurnedAway = ({ status, direct, headers }: Reply, throttled?: boolean): boolean =>
+  direct &&
+  (throttled ||
+    TURNED_AWAY.includes(status) ||
+    // A 413 refuses to process the request, but a bare one may be a gateway's, about the response.
+    (status === 413 && headers.get('retry-after') !== null));
 
 export const isIdempotent = ({ policy, request }: HttpCall): boolean =>
   policy.idempotent ?? isListedMethod(request.method, policy);

@@ -3,8 +3,7 @@
 import type { HttpCall } from './call.js';
 import type { Reply } from './exchange.js';
 import { listItems } from './headers.js';
-import { serverHint } from './hints/hint.js';
-import type { HeaderReader } from './types.js';
+import { hintOf } from './hints/hint.js';
 
 const PERMANENT_5XX = [501, 505, 506, 510, 511];
 
@@ -21,16 +20,20 @@ export function isTransientReply({ request, policy }: HttpCall, reply: Reply): b
   return (
     serverVerdict(reply) ??
     (listed ||
-      (status === 403 && isRateLimit(headers)) ||
+      (status === 403 && asksToWait(reply)) ||
+      // RFC 9110: `Retry-After` marks the refusal of a large request as temporary.
+      (status === 413 && headers.get('retry-after') !== null && asksToWait(reply)) ||
       // The first request with this key is still running.
       (status === 409 && request.idempotencyKey !== undefined))
   );
 }
 
 /** Atlassian sends `Retry-After: 0` on every response, for as long as there is quota left. */
-function isRateLimit(headers: HeaderReader): boolean {
-  const hint = serverHint(headers);
-  return hint === 0 ? !(Number(headers.get('x-ratelimit-remaining')) > 0) : hint !== undefined;
+function asksToWait(reply: Reply): boolean {
+  const hint = hintOf(reply, {});
+  return hint === 0
+    ? !(Number(reply.headers.get('x-ratelimit-remaining')) > 0)
+    : hint !== undefined;
 }
 
 /** Of repeats that disagree, `false` wins. */

@@ -1,5 +1,5 @@
 import { type Attributes, type Counter, metrics, trace } from '@opentelemetry/api';
-import { type Subscriber, subscribers, tracing } from '../core/diagnostics.js';
+import { type Message, type Subscriber, subscribers, tracing } from '../core/diagnostics.js';
 import { shared } from '../core/shared.js';
 import { check } from '../core/validate.js';
 import { countResend } from './resend-count.js';
@@ -13,6 +13,9 @@ const COUNTERS: Readonly<Record<string, string>> = {
   hedge: 'undaunted.hedges',
   state: 'undaunted.state_changes',
 };
+
+/** The semantic conventions call any other method `_OTHER`, so that a label has few values. */
+const KNOWN_METHODS = 'CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE'.split(' ');
 
 /**
  * Reports every call in the program to OpenTelemetry: an event on the active span and a count for
@@ -49,17 +52,19 @@ function recorder(): Subscriber {
   }
 
   return (event, message) => {
+    const { method, status } = message;
     // Counters get only attributes with few values, and so no URL.
     const labels = defined({
       'undaunted.client': message.client,
       'undaunted.reason': message.reason,
       'undaunted.guard': message.guard,
       'undaunted.state': message.state,
-      'http.request.method': message.method,
-      'http.response.status_code': message.status,
-      'error.type': message.errorCode ?? message.errorName,
+      'http.request.method': method && (KNOWN_METHODS.includes(method) ? method : '_OTHER'),
+      'http.response.status_code': status,
+      'error.type': errorType(message),
     });
     const details = defined({
+      'http.request.method_original': labels['http.request.method'] === method ? undefined : method,
       'url.full': message.url,
       'undaunted.attempt': message.attempt,
       'undaunted.delay_ms': message.delay,
@@ -69,6 +74,10 @@ function recorder(): Subscriber {
     if (name) count(name, labels);
   };
 }
+
+/** A failing status is the same type of error in every client, whether or not the client throws. */
+const errorType = ({ status = 0, errorCode, errorName }: Message): string | undefined =>
+  status >= 400 ? String(status) : (errorCode ?? errorName);
 
 const defined = (attributes: Attributes): Attributes =>
   Object.fromEntries(Object.entries(attributes).filter(([, value]) => value !== undefined));

@@ -58,10 +58,11 @@ it.each(clients)("puts events on each caller's own span, and counts: $name", asy
   await inSpan(call);
 
   const common = { 'undaunted.client': client.adapter, 'http.request.method': 'GET' };
-  const retried = { ...common, 'http.response.status_code': 503 };
+  const retried = { ...common, 'http.response.status_code': 503, 'error.type': '503' };
   const given = {
     ...common,
     'http.response.status_code': 404,
+    'error.type': '404',
     'undaunted.reason': 'not-transient',
   };
   const at = (attempt: number) => ({ 'url.full': `${url}/a`, 'undaunted.attempt': attempt });
@@ -92,6 +93,18 @@ it.each([
   const events = [{ name: `undaunted.${event}`, attributes }];
   expect(exporter.getFinishedSpans()).toMatchObject([{ events }]);
   expect(await counters()).toEqual({ [counter]: [{ value: 1, attributes }] });
+});
+
+it('counts an unknown method as _OTHER, and keeps its name for the span', async () => {
+  const counters = meter();
+  onTestFinished(traceRetries());
+  await inSpan(() => publish('retry', () => ({ method: 'PURGE', status: 200 })));
+  const attributes = { 'http.request.method': '_OTHER', 'http.response.status_code': 200 };
+  expect(await counters()).toEqual({ 'undaunted.retries': [{ value: 1, attributes }] });
+  expect(exporter.getFinishedSpans()[0]?.events[0]?.attributes).toEqual({
+    ...attributes,
+    'http.request.method_original': 'PURGE',
+  });
 });
 
 it('counts from the time that the SDK is set up, even if that is later', async () => {

@@ -1,12 +1,13 @@
 import { describe, expect, it, vi } from 'vitest';
-import { serverHint } from '../../src/http/hints/hint.js';
+import { mapReader } from '../../src/http/headers.js';
+import { hintOf } from '../../src/http/hints/hint.js';
 
 // At this length, work that is quadratic in a header takes minutes, and the test times out.
 vi.setConfig({ testTimeout: 15_000 });
 const long = (piece: string) => piece.repeat(2 ** 20 / piece.length);
 
 const hint = (headers: Record<string, string>) =>
-  serverHint({ get: (name) => headers[name] ?? null });
+  hintOf({ status: 429, headers: mapReader(new Map(Object.entries(headers))) }, {});
 
 /** Each nearly matches one of the patterns, and fails only at its end. */
 const JUNK = {
@@ -59,4 +60,17 @@ it.each([
 
 it("reads a string too long for a pattern's backtracking stack", () => {
   expect(hint({ ratelimit: `"${'a'.repeat(2 ** 24)}";r=0;t=3` })).toBe(3000);
+});
+
+it('reads lists of different lengths, and many families beside one long policy', () => {
+  const lists = { 'ratelimit-remaining': `${long('0,')}0`, 'ratelimit-reset': long('2s,') };
+  expect(hint(lists)).toBe(2000);
+
+  const families = Array.from({ length: 20_000 }, (_, at) => [`ratelimit-remaining-${at}`, '1']);
+  const policies = { ratelimit: long('a;r=0,'), 'ratelimit-policy': `${long('b;w=1,')}a;w=3` };
+  expect(hint({ ...Object.fromEntries(families), ...policies })).toBe(3000);
+});
+
+it('skips an endless number in a policy that many items name', () => {
+  expect(hint({ ratelimit: long('a;r=0,'), 'ratelimit-policy': `a;w=${long('0')}3` })).toBe(0);
 });

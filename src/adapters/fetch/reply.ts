@@ -14,7 +14,10 @@ export function fetchReply(response: Response, signal: AbortSignal | undefined):
   const isStreaming = isWebStream(response.body);
   return {
     status: response.status,
-    headers: headerReader((name) => response.headers?.get(name)),
+    headers: headerReader(
+      (name) => response.headers?.get(name),
+      () => response.headers?.keys?.(),
+    ),
     direct: !response.redirected,
     url: response.url,
     isStreaming,

@@ -2,7 +2,6 @@ import type { Call } from '../../core/call.js';
 import { publish } from '../../core/diagnostics.js';
 import type { Permit } from '../../core/guard.js';
 import type { HttpAttempt } from '../../http/attempt.js';
-import { serverTime } from '../../http/hints/hint.js';
 import { timeUntilRoom } from '../../http/hints/quota.js';
 import { isOwnRefusal, isThrottled } from '../../http/throttle.js';
 import { originOf } from '../../http/url.js';
@@ -87,8 +86,7 @@ export class Status implements KeyState {
     const hold = this.#hold;
     const throttled = isThrottled(attempt);
     // Any other hint is about one request, unless it tells of a quota that is used up.
-    const room =
-      throttled || !hint ? hint : timeUntilRoom(reply.headers, serverTime(reply.headers));
+    const room = throttled || !hint ? hint : timeUntilRoom(reply.headers);
     // After a redirect to another origin, the hint is not this endpoint's.
     const isOwn = !reply.url || originOf(reply.url) === request.origin;
     const retryAfter = isOwn ? Math.min(room ?? 0, hint ?? 0) : 0;

@@ -5,7 +5,7 @@ import type { HttpAttempt } from '../../http/attempt.js';
 import type { HttpCall } from '../../http/call.js';
 import type { Reply } from '../../http/exchange.js';
 import { headerMap, mapReader } from '../../http/headers.js';
-import { serverHint, serverTime } from '../../http/hints/hint.js';
+import { hintOf } from '../../http/hints/hint.js';
 import { type Quota, quotasOf } from '../../http/hints/quota.js';
 import { isThrottled } from '../../http/throttle.js';
 import { keyOfReply } from '../holds.js';
@@ -32,7 +32,7 @@ export function feedbackOf(attempt: Attempt, call: Call): Feedback {
   const isRedirected = keyOfReply(attempt as HttpAttempt, call as HttpCall) !== key;
   if (isRedirected) return { result: 'passed', hint: 0, quotas: [] };
 
-  const quotas = quotasOf(reply.headers, serverTime(reply.headers));
+  const quotas = quotasOf(reply.headers);
   if (reply.status < 500) {
     return { result: isThrottled(attempt) ? 'throttled' : 'passed', hint, quotas };
   }
@@ -54,7 +54,7 @@ export function withReplyFromError(attempt: Attempt): Attempt {
     }
     const given = error.headers ?? error.responseHeaders ?? error.response?.headers;
     const headers = mapReader(headerMap(given));
-    attempt.hint = serverHint(headers);
+    attempt.hint = hintOf({ status: 429, headers }, {});
     const reply: Pick<Reply, 'status' | 'headers'> = { status: 429, headers };
     return { key, hint: attempt.hint, reply } as Attempt;
   } catch {

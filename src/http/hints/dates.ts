@@ -1,4 +1,5 @@
 import { listItems } from '../headers.js';
+import type { HeaderReader } from '../types.js';
 
 const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ');
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*$/i;
@@ -9,7 +10,7 @@ const ASCTIME = /^[a-z]{3} ([a-z]{3}) (\d\d?) ([\d:]{8}) (\d{4})$/i;
 const TIME = /^([01]\d|2[0-3]):([0-5]\d):([0-5]\d|60)$/;
 
 /** Like `listItems`, but the comma after a date's weekday does not split it. */
-export function datedItems(value: string | null): string[] {
+export function datedItems(value: string | null | undefined): string[] {
   const items: string[] = [];
   let weekday = '';
   for (const item of listItems(value)) {
@@ -45,3 +46,7 @@ export function parseHttpDate(text: string, now?: number): number | undefined {
 /** The first date in a header. */
 export const headerDate = (value: string | null): number | undefined =>
   parseHttpDate(datedItems(value)[0] ?? '');
+
+/** Dates are measured on the server's clock, so that a skewed one of ours does no harm. */
+export const serverTime = (headers: HeaderReader): number =>
+  headerDate(headers.get('date')) ?? Date.now();

@@ -1,31 +1,76 @@
-import type { QueueOptions } from '../../core/types.js';
-import { listItems } from '../headers.js';
-import type { HeaderReader } from '../types.js';
-import { headerDate } from './dates.js';
+// Answers "when?": how long a response asks a request to wait.
+import type { Cost, QueueOptions } from '../../core/types.js';
+import { listItems, type ResponseHeaders } from '../headers.js';
+import { datedItems, serverTime } from './dates.js';
+import { limitHeaders } from './limit-headers.js';
 import { decimal, longest } from './numbers.js';
-import { quotaWait } from './quota.js';
+import { type Quota, quotasOf, timeUntilFit } from './quota.js';
+import { parseReset } from './reset.js';
 import { readRetryAfter } from './retry-after.js';
+
+export { serverTime };
 
 const MILLISECOND_HEADERS = ['retry-after-ms', 'x-ms-retry-after-ms', 'x-amz-retry-after'];
 
-/** Dates are measured on the server's clock, so that a skewed one of ours does no harm. */
-export const serverTime = (headers: HeaderReader): number =>
-  headerDate(headers.get('date')) ?? Date.now();
+/**
+ * Other names for `Retry-After`: NestJS puts its throttler's name behind it, and Azure OpenAI may
+ * send only the last. Some come with every response, so they count only on a refusal.
+ */
+const OTHER_NAMES =
+  /^retry-after-(?!ms$|milli|policy)|rate-?limit-retry-after$|^x-rate-limit-reset-tokens$/;
 
-/** The wait that a response asks of a request with this cost. */
-export const hintOf = (
-  { headers }: { readonly status: number; readonly headers: HeaderReader },
-  _request: QueueOptions,
-  _isThrottled?: boolean,
-): number | undefined => serverHint(headers);
+/** A bucket with this share of its tokens would not take the request when full either. */
+const NEARLY_FULL = 0.9;
 
-/** The milliseconds that a response asks us to wait, by the most exact header that says. */
-export function serverHint(headers: HeaderReader): number | undefined {
+/** Tokens are counted by the minute, and a guess must not end a call by being too long. */
+const LONGEST_GUESS_MS = 60_000;
+
+/** The tokens that a request needs, if its cost says. The default cost of 1 says nothing. */
+export const tokensOf = (cost: Cost | undefined): number | undefined =>
+  typeof cost === 'object' ? cost.tokens : cost === 1 ? undefined : cost;
+
+/** The milliseconds that a response asks a request of this cost to wait, by its most exact header. */
+export function hintOf(
+  { status, headers }: { readonly status: number; readonly headers: ResponseHeaders },
+  { cost }: QueueOptions,
+  isThrottled?: boolean,
+): number | undefined {
+  const found = limitHeaders(headers);
+  if (!found.size) return undefined;
+  const isRefused = isThrottled || status === 429;
+  const exact = MILLISECOND_HEADERS.flatMap((name) => listItems(found.get(name)));
+  const others = isRefused || status === 503 ? [...found] : [];
+  const waits = others.flatMap(([name, value]) =>
+    OTHER_NAMES.test(name) ? datedItems(value) : [],
+  );
   const now = serverTime(headers);
-  const exact = MILLISECOND_HEADERS.flatMap((name) => listItems(headers.get(name)));
   return (
     longest(exact.map((item) => decimal(item, 0))) ??
-    readRetryAfter(headers.get('retry-after'), now) ??
-    quotaWait(headers, now)
+    readRetryAfter(found.get('retry-after'), now) ??
+    longest(waits.map((text) => parseReset(text, now))) ??
+    (isRefused ? refusalWait(quotasOf(headers), tokensOf(cost)) : shortfallWait(quotasOf(headers)))
   );
+}
+
+/** Until every quota that is too low for the request can take it. Healthy ones have resets too. */
+const shortfallWait = (quotas: Quota[], tokens = 1): number | undefined =>
+  longest(
+    quotas.map((quota) => {
+      const need = quota.countsTokens ? tokens : 1;
+      // No wait makes room for more than a quota's size.
+      const isShort = quota.remaining < need && need <= (quota.limit ?? need);
+      return isShort ? timeUntilFit(quota, need) : undefined;
+    }),
+  );
+
+/** A refused request of unknown size is sure to fit only once the low buckets of tokens are full. */
+function refusalWait(quotas: Quota[], tokens: number | undefined): number | undefined {
+  const known = shortfallWait(quotas, tokens);
+  if (tokens !== undefined) return known;
+  const guesses = quotas.map(({ countsTokens, remaining, limit = Infinity, reset }) => {
+    // Where an empty quota explains the refusal, a bucket that has tokens left is not suspected.
+    const isLow = known === undefined ? remaining < NEARLY_FULL * limit : remaining === 0;
+    return countsTokens && isLow && reset ? Math.min(reset, LONGEST_GUESS_MS) : undefined;
+  });
+  return longest([known, ...guesses]);
 }

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
-import { serverHint } from '../../../src/http/hints/hint.js';
+import { hintOf } from '../../../src/http/hints/hint.js';
 
 const NOW = Date.UTC(2026, 2, 3, 14, 5, 0);
 const EPOCH = NOW / 1000;
@@ -20,7 +20,7 @@ function hint(lines: string[]) {
     const colon = line.indexOf(':');
     headers.append(line.slice(0, colon), line.slice(colon + 1));
   }
-  return serverHint(headers);
+  return hintOf({ status: 429, headers }, {});
 }
 
 const SPENT = 'X-RateLimit-Remaining: 0';
