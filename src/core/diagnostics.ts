@@ -17,6 +17,9 @@ export interface Message {
   readonly reason?: string;
   readonly guard?: string;
   readonly state?: string;
+  readonly retryAfter?: number;
+  readonly rate?: number;
+  readonly concurrency?: number;
 }
 
 export type Subscriber = (event: string, message: Message) => unknown;

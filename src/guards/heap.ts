@@ -9,6 +9,11 @@ export class Heap<T> {
     this.#before = (a, b) => compare(a, b) < 0;
   }
 
+  /** In no particular order. */
+  get items(): readonly T[] {
+    return this.#items;
+  }
+
   get top(): T | undefined {
     return this.#items[0];
   }

@@ -1,4 +1,5 @@
 import { now } from '../core/time.js';
+import { SleepWatch } from './sleep.js';
 
 /** A store's copy of a hold can end this much later than ours, through jitter and latency. */
 const STORE_SKEW_MS = 2000;
@@ -11,6 +12,7 @@ export class Hold {
   /** When it ends, on the clock of `now()`. */
   until = 0;
   readonly #maxHold: number;
+  readonly #sleep = new SleepWatch();
   #probeAt = 0;
   /** The end of a hold that we have lifted, but that a store may go on reporting. */
   #liftedUntil = 0;
@@ -20,6 +22,10 @@ export class Hold {
   }
 
   get remaining(): number {
+    if (this.until <= now()) return 0;
+    const slept = this.#sleep.slept();
+    this.until -= slept;
+    this.#probeAt -= slept;
     return Math.max(0, this.until - now());
   }
 
@@ -30,7 +36,7 @@ export class Hold {
 
   /** Whether there is nothing left to remember of it, once `ms` have passed since its end. */
   isOverFor(ms: number): boolean {
-    return now() > Math.max(this.until + ms, this.#liftedUntil);
+    return !this.remaining && now() > Math.max(this.until + ms, this.#liftedUntil);
   }
 
   /** Only ever lengthens it. `age` is how long ago a server last asked for it, if that is known. */
@@ -38,6 +44,7 @@ export class Hold {
     const probeAt = now() + this.#maxHold - (age ?? 0);
     if (!this.remaining) this.#probeAt = probeAt;
     else if (age !== undefined) this.#probeAt = Math.max(this.#probeAt, probeAt);
+    this.#sleep.slept();
     this.until = Math.max(this.until, now() + ms);
   }
 

@@ -1,5 +1,6 @@
 import type { Attempt } from '../core/attempt.js';
 import type { Call } from '../core/call.js';
+import { publish } from '../core/diagnostics.js';
 import { race } from '../core/time.js';
 import { callback, check, positive, type Rules } from '../core/validate.js';
 import { hasMethod, isObject, quietly } from '../core/values.js';
@@ -49,6 +50,8 @@ export interface HeldState extends KeyState {
   readonly hold: Hold;
   /** Called when the hold has begun, grown or been lifted. */
   update(): void;
+  /** Called when the user clears the key. */
+  forget?(): void;
 }
 
 /** The key of the origin that answered, which after a redirect is not the one that was asked. */
@@ -67,12 +70,18 @@ export function keyOfReply({ key, request, reply }: HttpAttempt, { keyOf }: Http
 export class Holds<S extends HeldState> {
   readonly #states = new Keyed<S>();
   readonly #create: (key: string) => S;
+  readonly #guard: string;
   readonly #store: CooldownStore | undefined;
   readonly #onError: (error: unknown) => void;
 
-  constructor(options: HoldOptions, create: (hold: Hold, key: string) => S) {
+  constructor(
+    guard: string,
+    options: HoldOptions,
+    create: (newHold: () => Hold, key: string) => S,
+  ) {
     const { store, maxHold = 600_000, onError } = options;
-    this.#create = (key) => create(new Hold(maxHold), key);
+    this.#create = (key) => create(() => new Hold(maxHold), key);
+    this.#guard = guard;
     this.#store = store;
     this.#onError = (error) => void quietly(() => onError?.(error));
     if (onError) store?.reportTo?.(onError);
@@ -99,7 +108,7 @@ export class Holds<S extends HeldState> {
    * times its retry. A probe's answer replaces the hold, unless it is throttled with no hint.
    */
   report(attempt: Attempt, call: Call, isProbe: boolean): void {
-    const { reply, hint, key } = attempt as HttpAttempt;
+    const { request, reply, hint, key } = attempt as HttpAttempt;
     if (!reply) return;
     const replyKey = keyOfReply(attempt as HttpAttempt, call as HttpCall);
     const throttled = isThrottled(attempt);
@@ -107,32 +116,51 @@ export class Holds<S extends HeldState> {
     const room = throttled || !hint ? hint : timeUntilRoom(reply.headers);
     const ms = Math.min(room ?? 0, hint ?? 0, LONGEST_HOLD_MS);
     const state = this.get(key);
-    if (isProbe && (!throttled || hint !== undefined) && state?.hold.outlasts(ms)) {
-      // Not `clear`, which would let calls out before the new hold is in place.
-      state.hold.lift(!this.#store?.clear);
-      this.#tell((store) => store.clear?.(key));
+    if (ms && !this.get(replyKey)?.hold.remaining) {
+      this.publish(reply.url ? originOf(reply.url) : request.origin, 'held', {
+        retryAfter: Math.ceil(ms),
+      });
     }
-    if (ms) {
-      this.#extend(replyKey, ms, 0);
-      // Also when the hold here is longer: that may be this worker's jitter, which others lack.
-      this.#tell((store) => store.hold(replyKey, ms));
-    }
+    const replaces = isProbe && (!throttled || hint !== undefined);
+    if (state) this.pause(key, state.hold, replyKey === key ? ms : 0, replaces);
+    if (ms && (!state || replyKey !== key))
+      this.pause(replyKey, this.ensure(replyKey).hold, ms, false);
+    if (ms) this.get(replyKey)?.update();
     if (isProbe) state?.update();
     if (ms && ms === hint && replyKey === key) attempt.paced = true;
+  }
+
+  /** Makes a hold of this key last `ms` more, here and in the store. A probe's answer `replaces` it. */
+  pause(key: string, hold: Hold, ms: number, replaces: boolean): void {
+    if (replaces && hold.outlasts(ms)) {
+      // Not `clear`, which would let calls out before the new hold is in place.
+      hold.lift(!this.#store?.clear);
+      this.#tell((store) => store.clear?.(key));
+    }
+    if (!ms) return;
+    const length = Math.min(ms, LONGEST_HOLD_MS);
+    hold.extend(length, 0);
+    // Also when the hold here is longer: that may be this worker's jitter, which others lack.
+    this.#tell((store) => store.hold(key, length));
   }
 
   /**
    * Learns of a hold from the store. Returns a promise only if the store has to be waited for,
    * which leaves the call at least half of its `timeLeft`.
    */
-  consult(key: string, timeLeft: number): Promise<void> | undefined {
+  consult(key: string, origin: string | undefined, timeLeft: number): Promise<void> | undefined {
     const store = this.#store;
+    if (!store) return undefined;
     const learn = (ms: unknown): void => {
       const isHold = typeof ms === 'number' && ms > 0 && ms <= LONGEST_HOLD_MS;
-      if (isHold && !this.get(key)?.hold.wasLifted(ms)) this.#extend(key, ms, store?.age?.(key));
+      if (!isHold || this.get(key)?.hold.wasLifted(ms)) return;
+      const state = this.ensure(key);
+      if (!state.hold.remaining) this.publish(origin, 'held', { retryAfter: Math.ceil(ms) });
+      state.hold.extend(ms, store.age?.(key));
+      state.update();
     };
     try {
-      const answer = store?.remaining(key);
+      const answer = store.remaining(key);
       if (!isObject(answer)) return void learn(answer);
       const wait = Math.min(STORE_WAIT_MS, Math.max(0, Math.floor(timeLeft / 2)));
       return race(Promise.resolve(answer).then(learn).catch(this.#onError), undefined, wait, () =>
@@ -153,17 +181,17 @@ export class Holds<S extends HeldState> {
     this.#lift(key);
   }
 
+  /** Tells the diagnostics of a change. They get the origin, since a key may be a secret. */
+  publish(url: string | undefined, state: string, details?: object): void {
+    publish('state', () => ({ guard: this.#guard, state, ...(url && { url }), ...details }));
+  }
+
   #lift(key: string | undefined): void {
     for (const state of this.select(key)) {
       state.hold.lift(!this.#store?.clear);
+      state.forget?.();
       state.update();
     }
-  }
-
-  #extend(key: string, ms: number, age: number | undefined): void {
-    const state = this.ensure(key);
-    state.hold.extend(ms, age);
-    state.update();
   }
 
   #tell(send: (store: CooldownStore) => unknown): void {

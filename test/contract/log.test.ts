@@ -1,3 +1,4 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { createCooldown, logRetries } from '../../src/index.js';
 import { clients } from '../support/clients.js';
@@ -22,21 +23,26 @@ describe.each(clients)('logRetries with $name', (client) => {
     ]);
   });
 
-  it('tells of a call that a guard refuses, and of one that waits in its queue', async () => {
+  it('tells of a pause and of a call that it refuses, but not of one that waits', async () => {
     const { url } = await serve({ status: 429, headers: { 'retry-after': 30 } }, 200);
     const cooldown = createCooldown();
     const impatient = client.create({ cooldown, maxRetryAfter: 100 });
+    const lines = log();
     await impatient(url);
 
-    const lines = log();
     await expect(impatient(`${url}/a`)).rejects.toThrow();
+    const queued = new Promise((resolve) => {
+      subscribe('undaunted:wait', resolve);
+      onTestFinished(() => void unsubscribe('undaunted:wait', resolve));
+    });
     const waiting = client.create({ cooldown })(`${url}/b`);
-    await expect.poll(() => lines.length, { timeout: 10_000 }).toBe(2);
+    await queued;
     cooldown.clear();
     expect((await waiting).status).toBe(200);
     expect(lines).toEqual([
+      `undaunted: ${url}: the cooldown pauses for 30000 ms, as the server asked`,
+      `undaunted: GET ${url}/: 429; giving up after 1 attempt (retry-after-too-long)`,
       `undaunted: GET ${url}/a: ERR_RETRY_COOLDOWN; giving up after 0 attempts (cooldown)`,
-      `undaunted: GET ${url}/b: waiting for the cooldown`,
     ]);
   });
 });

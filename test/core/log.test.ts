@@ -59,10 +59,27 @@ describe('logRetries', () => {
     expect(lines).toHaveLength(1);
   });
 
-  it.each(['refusal', 'hedge', 'state'])('has no line for a %s', (event) => {
+  it.each(['refusal', 'hedge', 'wait', 'state'])('has no line for a %s', (event) => {
     const { lines } = log();
     publish(event, () => ({ guard: 'breaker' }));
     expect(lines).toEqual([]);
+  });
+
+  it.each([
+    [
+      { guard: 'limiter', state: 'held', retryAfter: 45_000 },
+      'pauses for 45000 ms, as the server asked',
+    ],
+    [{ guard: 'limiter', state: 'paused' }, 'pauses until the server takes a request again'],
+    [{ guard: 'limiter', state: 'learned', rate: 25 / 3 }, 'keeps to 8.33 a second'],
+    [{ guard: 'limiter', state: 'learned', concurrency: 4 }, 'keeps to 4 in flight'],
+    [{ guard: 'breaker', state: 'open' }, 'is open'],
+    [{ guard: 'failover', state: 'open' }, 'moves calls away from this endpoint'],
+    [{ guard: 'failover', state: 'closed' }, 'moves calls back to this endpoint'],
+  ])('tells of the change %o', (change, text) => {
+    const { lines } = log();
+    publish('state', () => ({ url: 'https://a.test', ...change }));
+    expect(lines).toEqual([`undaunted: https://a.test: the ${change.guard} ${text}`]);
   });
 
   it('needs nothing from Node', async () => {

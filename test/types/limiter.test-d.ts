@@ -41,7 +41,7 @@ it('takes a store with or without take()', () => {
 
 it('types the figures and the error', () => {
   expectTypeOf(createLimiter().stats('key')).toEqualTypeOf<LimiterStats>();
-  expectTypeOf<LimiterStats>().toEqualTypeOf<
+  expectTypeOf<Omit<LimiterStats, 'waitingFor' | 'pausedFor'>>().toEqualTypeOf<
     Readonly<{ queued: number; inFlight: number; rate: number }>
   >();
 

@@ -33,7 +33,7 @@ export interface Cooldown extends Plugin<'cooldown'> {
  */
 export function createCooldown(options: CooldownOptions = {}): Cooldown {
   checkOptions(options, HOLD_RULES);
-  const holds = new Holds(options, (hold) => new Ramp(hold));
+  const holds = new Holds('cooldown', options, (newHold) => new Ramp(newHold()));
   return { ...asPlugin('cooldown', new CooldownGuard(holds)), clear: (key) => holds.clear(key) };
 }
 
@@ -74,7 +74,11 @@ class CooldownGuard implements Guard {
 
     type Answer = Refusal | undefined;
     const consult = (): Answer | Promise<Answer> => {
-      const consulting = holds.consult(key, timeLeft(call));
+      const consulting = holds.consult(
+        key,
+        (attempt as HttpAttempt).request?.origin,
+        timeLeft(call),
+      );
       return consulting ? consulting.then(enter) : enter();
     };
 

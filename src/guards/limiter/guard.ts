@@ -1,166 +1,110 @@
 import type { Attempt } from '../../core/attempt.js';
 import { type Call, type Stop, timeLeft } from '../../core/call.js';
 import type { Guard, Permit, Refusal } from '../../core/guard.js';
-import { retryLimit } from '../../core/options.js';
-import { now } from '../../core/time.js';
-import type { QueueOptions } from '../../core/types.js';
-import { noop } from '../../core/values.js';
-import type { HttpAttempt } from '../../http/attempt.js';
+import { now, sleep } from '../../core/time.js';
+import type { Cost, QueueOptions } from '../../core/types.js';
+import { hasMethod } from '../../core/values.js';
 import { longestWait } from '../../http/hints/wait.js';
-import type { Holds } from '../holds.js';
-import { feedbackOf, withReplyFromError } from './feedback.js';
-import { isTooLong, type Scheduler, type Slot } from './scheduler.js';
-import type { Waiter } from './waiters.js';
+import { isInCallback, runCallback } from './callbacks.js';
+import { HOLD_SLACK } from './lane.js';
+import type { Rate } from './limits/given-rate.js';
+import { amountOf } from './limits/limit.js';
+import { LimiterPermit, type Place, type Settings } from './permit.js';
 
-/** What a call keeps from one attempt to the next. */
-interface Place {
-  readonly order: number;
-  throttled: number;
-  throttledAt: number;
-}
-
-type Answer = Refusal | undefined;
-
+/** A call's way in and out of the limiter. */
 export class LimiterGuard implements Guard {
-  readonly #holds: Holds<Scheduler>;
-  readonly #limit: number;
+  readonly #settings: Settings;
+  readonly #rates: readonly Rate[];
   readonly #places = new WeakMap<Call, Place>();
   #calls = 0;
 
-  constructor(holds: Holds<Scheduler>, limit = Infinity) {
-    this.#holds = holds;
-    this.#limit = limit;
+  constructor(settings: Settings, rates: readonly Rate[]) {
+    this.#settings = settings;
+    this.#rates = rates;
   }
 
-  plan(_: Attempt, next: Attempt, call: Call): Stop {
-    const hold = this.#holds.get(next.key)?.hold;
+  plan(last: Attempt, next: Attempt, call: Call): Stop {
+    const place = this.#places.get(call);
+    const lane = place?.permit && this.#settings.holds.get(next.key)?.routes.laneOf(place.permit);
+    if (!lane) return undefined;
+    const longest = Math.min(longestWait(call), timeLeft(call) / 2);
+    // Others are getting through, so the queue does not time this retry. The limit may still be why.
+    if (
+      last.paced &&
+      !last.hint &&
+      next.key === last.key &&
+      place.refusals > 1 &&
+      !lane.isStopped &&
+      !lane.learned.isShut
+    ) {
+      next.minDelay = Math.max(next.minDelay ?? 0, Math.min(lane.learned.lastPause, longest));
+    }
+    const held = lane.hold.remaining;
     // A wait for the call's own hint is for the loop to refuse, under its own reasons.
-    if (!hold || hold.remaining <= (next.minDelay ?? 0)) return undefined;
-    const isLate = isTooLong(hold, longestWait(call)) || hold.remaining > timeLeft(call);
-    return isLate ? 'limiter' : undefined;
+    if (held <= (next.minDelay ?? 0)) return undefined;
+    return held > Math.min(longestWait(call) * HOLD_SLACK, timeLeft(call)) ? 'limiter' : undefined;
   }
 
   acquire(attempt: Attempt, call: Call): Permit | Refusal {
-    const { cost = 1 } = call.policy as { cost?: number };
-    if (cost > this.#limit) {
-      const why = `a cost of ${cost} can never fit under the limiter's limit of ${this.#limit}`;
-      const advice = this.#limit < 1 ? '; for a slow rate, give a longer per' : '';
-      return { reason: 'limiter', error: new RangeError(`undaunted: ${why}${advice}`) };
-    }
+    const { cost = 1 } = call.policy as QueueOptions;
+    const error = costError(cost, this.#rates);
+    if (error) return { reason: 'limiter', error };
     const place = this.#places.get(call) ?? {
       order: this.#calls++,
-      throttled: 0,
-      throttledAt: -Infinity,
+      isNested: isInCallback(),
+      refusals: 0,
+      refusedAt: 0,
     };
     this.#places.set(call, place);
-    const permit = new LimiterPermit(this.#holds, attempt, call, place);
-    return permit.request() ?? permit;
+    stopKeeping(place);
+    place.permit = new LimiterPermit(this.#settings, attempt, call, place);
+    return place.permit.request() ?? place.permit;
+  }
+
+  around<V>(callback: () => V | PromiseLike<V>, call: Call): V | PromiseLike<V> {
+    const { permit, keptIn } = this.#places.get(call) ?? {};
+    const lender = permit?.slot ? permit.queue : keptIn;
+    if (lender) lender.given.concurrency.lent++;
+    if (lender?.size) lender.updateSoon();
+    const result = runCallback(callback, () => lender && lender.given.concurrency.lent--);
+    const isBeforeSend = permit?.slot && !permit.attempt.number;
+    if (!isBeforeSend || !hasMethod<PromiseLike<V>>(result, 'then')) return result;
+    return result.then(async (value) => {
+      // Attempts that waited for one token would all leave when it came.
+      for (let ms = 1; permit.slot && ms > 0; ) {
+        ms = permit.queue?.untilExit(permit, now()) ?? 0;
+        if (ms > 0) await sleep(ms, call.signal, call.policy.unref);
+      }
+      return value;
+    });
   }
 
   close(call: Call): void {
+    const place = this.#places.get(call);
     this.#places.delete(call);
+    if (place) stopKeeping(place);
   }
 }
 
-/** One attempt's way through the queue. There may be 100,000, so it is one object and no closures. */
-class LimiterPermit implements Permit, Waiter {
-  ready: Promise<Answer> | undefined;
-  readonly call: Call;
-  readonly cost: number;
-  readonly priority: number;
-  readonly order: number;
-  readonly since = now();
-  readonly throttled: number;
-  readonly throttledAt: number;
-  readonly longestWait: number;
-  readonly deadline: number;
-  readonly mayProbe: boolean;
-  readonly #holds: Holds<Scheduler>;
-  readonly #attempt: Attempt;
-  readonly #key: string;
-  readonly #place: Place;
-  #scheduler: Scheduler | undefined;
-  #slot: Slot | undefined;
-  #refusal: Answer;
-  #onWake = noop;
-  #isReleased = false;
+function stopKeeping(place: Place): void {
+  if (!place.keptIn || !place.isKept) return;
+  place.isKept = false;
+  place.keptIn.given.concurrency.kept--;
+  place.keptIn.updateSoon();
+}
 
-  constructor(holds: Holds<Scheduler>, attempt: Attempt, call: Call, place: Place) {
-    const { cost = 1, priority = 0 } = call.policy as QueueOptions & { cost?: number };
-    this.call = call;
-    this.cost = cost;
-    this.priority = priority;
-    this.order = place.order;
-    this.throttled = place.throttled;
-    this.throttledAt = place.throttledAt;
-    this.longestWait = longestWait(call);
-    this.deadline = now() + timeLeft(call);
-    // A call that was told to wait keeps its last retry for the end of that wait.
-    this.mayProbe = !place.throttled || call.attempts < retryLimit(call.policy);
-    this.#holds = holds;
-    this.#attempt = attempt;
-    this.#key = attempt.key;
-    this.#place = place;
+function costError(cost: Cost, rates: readonly Rate[]): Error | undefined {
+  const units = typeof cost === 'number' ? [] : Object.keys(cost);
+  const unknown = units.find((name) => !rates.some(({ unit }) => unit === name));
+  if (unknown !== undefined) {
+    return new TypeError(
+      `undaunted: cost has the unit ${unknown}, which none of the limiter's limits has`,
+    );
   }
-
-  /** Joins the queue. Returns a refusal that comes at once, and sets `ready` if there is a wait. */
-  request(): Answer {
-    const answer = this.#consult();
-    if (!answer || 'reason' in answer) return answer;
-    this.ready = answer;
-    return undefined;
-  }
-
-  wake(answer: Parameters<Waiter['wake']>[0]): void {
-    if ('release' in answer) this.#slot = answer;
-    else this.#refusal = { reason: 'limiter', error: answer };
-    this.#onWake();
-  }
-
-  release(judged: Attempt | undefined): void {
-    const slot = this.#slot;
-    this.#isReleased = true;
-    if (!slot) {
-      this.#scheduler?.remove(this);
-      return;
-    }
-    if (judged) this.#report(slot, judged);
-    else slot.release(this.#attempt.number ? undefined : 'unsent');
-    // Only now that any hold is in place, or the free slot would let another call out into it.
-    this.#scheduler?.update();
-  }
-
-  #consult(): Answer | Promise<Answer> {
-    const consulting = this.#holds.consult(this.#key, timeLeft(this.call));
-    return consulting ? consulting.then(() => this.#enter()) : this.#enter();
-  }
-
-  #enter(): Answer | Promise<Answer> {
-    if (this.#isReleased) return undefined;
-    const scheduler = this.#holds.ensure(this.#key);
-    if (this.#slot && (this.#slot.isProbe || !scheduler.hold.remaining)) return undefined;
-    // A hold may begin, here or elsewhere, between being let out and getting to run.
-    this.#slot?.release('unsent');
-    this.#slot = undefined;
-
-    this.#scheduler = scheduler;
-    scheduler.origin ??= (this.#attempt as Partial<HttpAttempt>).request?.origin;
-    scheduler.add(this);
-    if (this.#slot || this.#refusal) return this.#refusal;
-    return new Promise<void>((resolve) => {
-      this.#onWake = resolve;
-    }).then(() => this.#refusal ?? (this.#isReleased ? undefined : this.#consult()));
-  }
-
-  #report(slot: Slot, judged: Attempt): void {
-    const answered = withReplyFromError(judged);
-    const feedback = feedbackOf(answered, this.call);
-    slot.release(feedback);
-    this.#holds.report(answered, this.call, slot.isProbe);
-    if (feedback.result !== 'throttled' && feedback.result !== 'unavailable') return;
-    this.#place.throttled++;
-    this.#place.throttledAt = now();
-    // The queue times the retry, so it is no part of a storm and needs no budget token.
-    judged.paced = true;
-  }
+  const tooSmall = rates.find(({ limit, unit }) => amountOf(cost, unit) > limit);
+  if (!tooSmall) return undefined;
+  const { limit, unit } = tooSmall;
+  const why = `a cost of ${amountOf(cost, unit)} can never fit under the limiter's limit of ${limit}`;
+  const advice = limit < 1 ? '; for a slow rate, give a longer per' : '';
+  return new RangeError(`undaunted: ${why}${unit ? ` ${unit}` : ''}${advice}`);
 }

@@ -1,4 +1,5 @@
 import { now } from '../../core/time.js';
+import { SleepWatch } from '../../guards/sleep.js';
 import type { Timestamp } from './format.js';
 
 /** Each worker stretches a hold by a random part of this share of its length, up to a limit. */
@@ -10,7 +11,7 @@ const SAME_END_MS = 100;
 /** One call of `hold()` in this process. It is kept, to be sent again if Redis loses it. */
 export interface Announcement {
   readonly time: number;
-  readonly until: number;
+  until: number;
   /** Given by Redis when it first arrives, so that sending it again cannot make it look newer. */
   timestamp?: Timestamp;
   sent?: boolean;
@@ -38,6 +39,7 @@ export class CachedHold {
   announcements: Announcement[] = [];
   #announcedTime = -Infinity;
   #until = 0;
+  readonly #sleep = new SleepWatch();
   /** The longest length that was given for the current hold. */
   #length = 0;
   #jitterFraction = 0;
@@ -48,11 +50,13 @@ export class CachedHold {
   }
 
   get running(): boolean {
+    this.#countSleep();
     return this.#until > now();
   }
 
   /** At most the length announced, or jitter would push a hint of `maxRetryAfter` over it. */
   get remaining(): number {
+    this.#countSleep();
     const jitter = this.#jitterFraction * Math.min(this.#length * JITTER_SHARE, LONGEST_JITTER_MS);
     return Math.max(0, Math.min(this.#until + jitter - now(), this.#length));
   }
@@ -71,6 +75,7 @@ export class CachedHold {
 
   /** Its own hold is jittered too, or the announcer would be first back every time. */
   announce(ms: number): void {
+    this.#countSleep();
     const time = now();
     const latest = { time, until: time + ms };
     const [longest] = this.announcements;
@@ -80,6 +85,7 @@ export class CachedHold {
 
   /** Takes in a hold with `ms` left, which was announced `age` milliseconds ago. */
   learn(ms: number, age = 0): void {
+    this.#countSleep();
     const time = now();
     if (time >= this.#until) {
       // One draw serves the whole hold, since the latest of many is much the same for everyone.
@@ -112,5 +118,11 @@ export class CachedHold {
     for (const own of this.announcements) this.learn(own.until - time, time - own.time);
     this.invalidate();
     return before > Math.max(this.#until, time + left) + SAME_END_MS;
+  }
+
+  #countSleep(): void {
+    const slept = this.#sleep.slept();
+    this.#until -= slept;
+    for (const own of this.announcements) own.until -= slept;
   }
 }

@@ -1,0 +1,56 @@
+import { SHORT_WAIT_MS } from './limit.js';
+
+/** Sending resumes at this share of what got through, which leaves room for jitter and for others. */
+const BACK_OFF = 0.85;
+/** The climb back takes this many times as long as the pause did, so that pauses cost little. */
+export const CLIMB_PER_PAUSE = 10;
+/** It also takes at least this many steps, to keep refusals rare at a low rate. */
+const SHORTEST_CLIMB = 15;
+
+/** What got through before a pause. */
+export interface Measurement {
+  /** The cost per millisecond, or the attempts in flight if the server counts those. */
+  readonly ceiling: number;
+  readonly isConcurrency: boolean;
+  /** How many attempts got through in a millisecond, and how long the pause then took. */
+  readonly attemptsPerMs: number;
+  readonly pause: number;
+  /** Whether it is of a first burst, which shows how much a server takes at once but not how fast. */
+  readonly isBurst: boolean;
+}
+
+/** A guess at the server's limit. It starts under what got through, and moves in steps. */
+export class Estimate {
+  readonly isConcurrency: boolean;
+  readonly #ceiling: number;
+  readonly #length: number;
+  readonly #isSearch: boolean;
+  #steps = 0;
+
+  constructor({ ceiling, isConcurrency, attemptsPerMs, pause, isBurst }: Measurement) {
+    this.isConcurrency = isConcurrency;
+    this.#ceiling = ceiling;
+    // After a long pause, meeting the limit again would cost more than a search can gain.
+    this.#isSearch = isBurst && !isConcurrency && pause <= SHORT_WAIT_MS * 1.25;
+    this.#length = this.#isSearch
+      ? attemptsPerMs * SHORT_WAIT_MS
+      : Math.max(attemptsPerMs * pause * CLIMB_PER_PAUSE, SHORTEST_CLIMB);
+  }
+
+  /** Slow up to the ceiling and ever faster beyond, so that a limit which has risen is found. */
+  get value(): number {
+    const progress = this.#steps / this.#length;
+    if (progress < 0) return this.#ceiling * BACK_OFF ** (1 - this.#steps / SHORTEST_CLIMB);
+    return (
+      this.#ceiling * (BACK_OFF + (this.#isSearch ? progress : (1 - BACK_OFF) * progress ** 3))
+    );
+  }
+
+  get isBelowCeiling(): boolean {
+    return this.value < this.#ceiling;
+  }
+
+  step(steps: number): void {
+    this.#steps = Math.max(this.#steps + steps, -SHORTEST_CLIMB);
+  }
+}

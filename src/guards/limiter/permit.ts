@@ -1,0 +1,233 @@
+import type { Attempt } from '../../core/attempt.js';
+import { type Call, expire, timeLeft } from '../../core/call.js';
+import type { Permit, Refusal } from '../../core/guard.js';
+import { retryLimit } from '../../core/options.js';
+import { now } from '../../core/time.js';
+import type { Cost, QueueOptions } from '../../core/types.js';
+import type { HttpAttempt } from '../../http/attempt.js';
+import type { HttpCall } from '../../http/call.js';
+import { longestWait } from '../../http/hints/wait.js';
+import { type Holds, keyOfReply } from '../holds.js';
+import { answerOfOperation, answerOfResponse, SERVED, UNKNOWN, UNSENT } from './answer.js';
+import { LimiterError } from './error.js';
+import { HOLD_SLACK } from './lane.js';
+import { type Answer, SHORT_WAIT_MS, tick } from './limits/limit.js';
+import type { Entrant, Queue, Slot } from './queue.js';
+import { routeOf } from './routes.js';
+import { IS_WORKERS, poll } from './workers.js';
+
+/** What a call keeps from one attempt to the next. */
+export interface Place {
+  readonly order: number;
+  readonly isNested: boolean;
+  refusals: number;
+  refusedAt: number;
+  /** Its latest attempt's way through the queue. */
+  permit?: LimiterPermit;
+  /** The queue in which nobody may overtake it, until its retry is sent. */
+  keptIn?: Queue | undefined;
+  isKept?: boolean;
+}
+
+/** What all the permits of one limiter share. */
+export interface Settings {
+  readonly holds: Holds<Queue>;
+  readonly maxQueue: number;
+  readonly hasRoutes: boolean;
+  /** On Workers: when each slot is free again, in case the runtime has dropped its call. */
+  readonly leases: Map<LimiterPermit, number>;
+}
+
+type Verdict = Refusal | undefined;
+
+const isHttp = (attempt: Attempt): attempt is HttpAttempt => 'request' in attempt;
+
+/** One attempt's way through the queue. There may be 100,000, so it is one object and no closures. */
+export class LimiterPermit implements Permit, Entrant {
+  ready: Promise<Verdict> | undefined;
+  queue: Queue | undefined;
+  slot: Slot | undefined;
+  readonly attempt: Attempt;
+  readonly cost: Cost;
+  readonly priority: number;
+  readonly order: number;
+  readonly isNested: boolean;
+  readonly refusals: number;
+  readonly refusedAt: number;
+  readonly isLast: boolean;
+  readonly patience: number;
+  readonly since = now();
+  readonly deadline: number;
+  readonly #settings: Settings;
+  readonly #call: Call;
+  readonly #place: Place;
+  readonly #key: string;
+  #route: string | undefined;
+  #refusal: Verdict;
+  #onWake: (() => void) | undefined;
+  #isReleased = false;
+
+  constructor(settings: Settings, attempt: Attempt, call: Call, place: Place) {
+    const { cost = 1, priority = 0 } = call.policy as QueueOptions;
+    this.attempt = attempt;
+    this.cost = cost;
+    this.priority = priority;
+    this.order = place.order;
+    this.isNested = place.isNested;
+    this.refusals = place.refusals;
+    this.refusedAt = place.refusedAt;
+    this.isLast = call.attempts >= retryLimit(call.policy);
+    this.patience = longestWait(call) * HOLD_SLACK;
+    this.deadline = this.since + timeLeft(call);
+    this.#settings = settings;
+    this.#call = call;
+    this.#place = place;
+    this.#key = attempt.key;
+  }
+
+  get keepsProcessAlive(): boolean {
+    return !this.#call.policy.unref;
+  }
+
+  get #origin(): string | undefined {
+    return isHttp(this.attempt) ? this.attempt.request.origin : undefined;
+  }
+
+  get #hasOwnKey(): boolean {
+    const { policy } = this.#call;
+    return 'key' in policy && policy.key !== undefined;
+  }
+
+  get route(): string | undefined {
+    const { attempt } = this;
+    if (!this.#settings.hasRoutes || !isHttp(attempt) || this.#hasOwnKey) return undefined;
+    this.#route ??= routeOf(attempt.request.url);
+    return this.#route;
+  }
+
+  /** Joins the queue. Returns a refusal that comes at once, and sets `ready` if there is a wait. */
+  request(): Verdict {
+    const verdict = this.#consult();
+    if (!verdict || 'reason' in verdict) return verdict;
+    this.ready = verdict;
+    return undefined;
+  }
+
+  wake(answer: Slot | LimiterError | 'too-late'): void {
+    if (answer === 'too-late')
+      this.#refusal = { reason: 'total-timeout', error: expire(this.#call) };
+    else if ('release' in answer) this.slot = answer;
+    else this.#refusal = { reason: 'limiter', error: answer };
+    if (IS_WORKERS && this.slot) {
+      const longest = Math.min(this.#call.policy.attemptTimeout ?? Infinity, timeLeft(this.#call));
+      this.#settings.leases.set(this, now() + longest + SHORT_WAIT_MS);
+    }
+    this.#onWake?.();
+  }
+
+  release(judged: Attempt | undefined): void {
+    if (this.#isReleased) return;
+    this.#isReleased = true;
+    this.#settings.leases.delete(this);
+    if (!this.slot) {
+      if (this.queue?.remove(this)) this.queue.updateSoon();
+      return;
+    }
+    const answer = judged ? this.#answerOf(judged) : this.attempt.number ? UNKNOWN : UNSENT;
+    const isRefusal = answer.result === 'refused' && !answer.hint;
+    // Spent credit is no rate limit, and only `shouldRetry` can tell the two apart.
+    if (judged?.verdict && isRefusal && this.#call.policy.shouldRetry) {
+      judged.paced = true;
+      const settle = (isRetried: unknown): void => this.#settle(isRetried ? answer : SERVED);
+      judged.verdict.then(settle, settle);
+    } else this.#settle(answer);
+  }
+
+  #consult(): Verdict | Promise<Verdict> {
+    const consulting = this.#settings.holds.consult(this.#key, this.#origin, timeLeft(this.#call));
+    return consulting ? consulting.then(() => this.#enter()) : this.#enter();
+  }
+
+  #enter(): Verdict | Promise<Verdict> {
+    if (this.#isReleased) return undefined;
+    const { holds, maxQueue } = this.#settings;
+    const queue = holds.ensure(this.#key);
+    if (this.slot && (this.slot.isProbe || !queue.routes.laneOf(this).hold.remaining))
+      return undefined;
+    // A hold may begin, here or elsewhere, between being let out and getting to run.
+    this.slot?.release(UNSENT);
+    this.slot = undefined;
+
+    this.queue = queue;
+    queue.origin ??= this.#origin;
+    queue.add(this);
+    // A retry was let in once already, and the queue's bound must not cost it its outcome.
+    if (queue.size > maxQueue && !this.#call.attempts && queue.remove(this)) {
+      this.wake(new LimiterError(`the limiter's queue is full (maxQueue: ${maxQueue})`));
+    }
+    if (this.slot || this.#refusal) return this.#refusal;
+    if (IS_WORKERS) poll(() => this.#checkQueue(queue));
+    return new Promise<void>((resolve) => {
+      this.#onWake = resolve;
+    }).then(() => this.#refusal ?? this.#consult());
+  }
+
+  #checkQueue(queue: Queue): boolean {
+    for (const [permit, until] of this.#settings.leases)
+      if (now() > until) permit.release(undefined);
+    queue.update();
+    return !this.slot && !this.#refusal && !this.#isReleased;
+  }
+
+  #answerOf(attempt: Attempt): Answer {
+    const { policy } = this.#call;
+    if (!isHttp(attempt)) {
+      const answer = answerOfOperation(attempt, policy as QueueOptions);
+      attempt.hint = answer.hint;
+      return answer;
+    }
+    // A unit test turns off the backoff and the server's hint. A pause of ours would undo that.
+    if ('retryAfter' in policy && attempt.hint === 0 && policy.delay === 0) return UNKNOWN;
+    if (keyOfReply(attempt, this.#call as HttpCall) === this.#key) return answerOfResponse(attempt);
+    // A redirect got past this key's limit. The answer is about another's.
+    this.#settings.holds.report(attempt, this.#call, false);
+    return SERVED;
+  }
+
+  /** Tells the limits of the answer, and holds the lane for as long as the server asked. */
+  #settle(answer: Answer): void {
+    const { slot, queue, attempt } = this;
+    if (!slot || !queue) return;
+    this.slot = undefined;
+    const { result, hint } = answer;
+    const place = this.#place;
+    const before = queue.routes.laneOf(this);
+    const wasStopped = before.isStopped;
+    const isOwn = !slot.isProbe && before.learned.isOwnFault(this, hint);
+
+    const lane = slot.release(answer);
+    const isRefusal = result === 'refused' || result === 'unavailable';
+    const isPaced = isRefusal && (result === 'refused' || !!hint || lane.learned.isServing(now()));
+    const ms = isRefusal ? (isOwn ? 0 : hint) : hint && Math.min(hint, lane.quota.emptyFor(now()));
+    const replaces =
+      slot.isProbe && result !== 'unsent' && (isRefusal ? hint !== undefined : answer !== UNKNOWN);
+    if (ms && !lane.hold.remaining) queue.publish('held', { retryAfter: Math.ceil(ms) });
+    this.#settings.holds.pause(this.#key, lane.hold, ms ?? 0, replaces);
+    if (!wasStopped && !ms && lane.learned.pause) queue.publish('paused');
+
+    if (isPaced) {
+      place.refusals++;
+      place.refusedAt = tick();
+      // The queue times the retry, so it is no part of a storm and needs no budget token.
+      attempt.paced = !(isOwn && hint);
+    }
+    if (result !== 'unsent')
+      place.keptIn = isPaced && hint && queue.given.concurrency.most === 1 ? queue : undefined;
+    place.isKept = !!place.keptIn;
+    if (place.isKept) queue.given.concurrency.kept++;
+    if (!lane.isStopped && isRefusal) queue.routes.singleOut(this, now());
+    if (!wasStopped) queue.checkRoutes(() => queue.routes.shared.waiters);
+    // Only now that any hold is in place, or the free slot would let another call out into it.
+    queue.update();
+  }
+}

@@ -1,0 +1,289 @@
+import { after, now } from '../../core/time.js';
+import { noop } from '../../core/values.js';
+import type { Hold } from '../hold.js';
+import type { HeldState, Holds } from '../holds.js';
+import { SleepWatch } from '../sleep.js';
+import { SERVED } from './answer.js';
+import type { LimiterError } from './error.js';
+import { inLine, Lane, type Waiter } from './lane.js';
+import type { GivenConcurrency } from './limits/given-concurrency.js';
+import { GivenRate } from './limits/given-rate.js';
+import { LearnedRate } from './limits/learned-rate.js';
+import {
+  type Answer,
+  amountOf,
+  type Limit,
+  MEMORY_MS,
+  tick,
+  type WaitingFor,
+} from './limits/limit.js';
+import { ReportedQuota } from './limits/reported-quota.js';
+import { CATCH_UP_MS } from './limits/spacing.js';
+import { LONGEST_GAP_MS } from './limits/streak.js';
+import { Routes } from './routes.js';
+import { IS_WORKERS } from './workers.js';
+
+/** The weight of the newest answer in the usual time that one takes, as in TCP. */
+const LATENCY_WEIGHT = 1 / 8;
+
+/** A waiter as the queue deals with it. */
+export interface Entrant extends Waiter {
+  readonly keepsProcessAlive: boolean;
+  /** Gets its slot, or the reason why it was turned away. */
+  wake(answer: Slot | LimiterError | 'too-late'): void;
+}
+
+/** Leave to send one attempt. */
+export interface Slot {
+  /** Whether it goes into a hold, to check that. */
+  readonly isProbe: boolean;
+  /** Returns the lane that the answer is about. Nobody else is let out until the next `update`. */
+  release(answer: Answer): Lane<Entrant>;
+}
+
+/** What the limiter was told. These bind the whole key, however its routes are split. */
+export interface Given {
+  readonly rates: readonly GivenRate[];
+  readonly concurrency: GivenConcurrency;
+}
+
+/** Queues the attempts of one key. It asks every limit, and sends the next when all agree. */
+export class Queue implements HeldState {
+  readonly given: Given;
+  routes: Routes<Entrant>;
+  size = 0;
+  /** For diagnostics, which must not name the key: that may be a secret. */
+  origin: string | undefined;
+  readonly #limits: readonly Limit[];
+  readonly #createHold: () => Hold;
+  readonly #publish: Holds<Queue>['publish'];
+  readonly #sleep = new SleepWatch();
+  #exits: GivenRate[] | undefined;
+  #keepingAlive = 0;
+  #cancelTimer = noop;
+  #isUpdateDue = false;
+  #usedAt = now();
+  /** The mean time that an answer takes, and how far one strays from it. */
+  #latency: number | undefined;
+  #deviation = 0;
+
+  constructor(createHold: () => Hold, publish: Holds<Queue>['publish'], given: Given) {
+    this.#publish = publish;
+    this.given = given;
+    this.#limits = [given.concurrency, ...given.rates];
+    this.#createHold = createHold;
+    this.routes = this.#newRoutes(createHold());
+  }
+
+  get hold(): Hold {
+    return this.routes.shared.hold;
+  }
+
+  get inUse(): boolean {
+    const { inFlight, kept } = this.given.concurrency;
+    return this.size + inFlight + kept > 0;
+  }
+
+  /** A key that has met a limit is kept for longer, since that took refusals to learn. */
+  get disposable(): boolean {
+    const time = now();
+    const isOver = ({ hold, learned }: Lane<Entrant>): boolean =>
+      hold.isOverFor(LONGEST_GAP_MS) &&
+      time > this.#usedAt + (learned.lastPause || learned.pause ? MEMORY_MS : LONGEST_GAP_MS);
+    return [...this.routes.lanes].every(isOver) && this.given.rates.every((r) => r.isRested(time));
+  }
+
+  /** The waiter is woken before this returns, if it can go or must be turned away at once. */
+  add(waiter: Entrant): void {
+    if (this.#sleep.slept()) for (const lane of this.routes.lanes) lane.quota.forget();
+    this.checkRoutes(() => [waiter]);
+    const lane = this.routes.laneOf(waiter);
+    lane.add(waiter);
+    this.#tally(waiter, 1);
+    // Calls that were let out during a long loop of new ones would all leave together at its end.
+    if (this.size > 1) this.updateSoon();
+    else this.update();
+    this.#turnAway(lane);
+  }
+
+  remove(waiter: Entrant): boolean {
+    const wasWaiting = [...this.routes.lanes].some((lane) => lane.delete(waiter));
+    if (wasWaiting) this.#tally(waiter, -1);
+    return wasWaiting;
+  }
+
+  updateSoon(): void {
+    if (this.#isUpdateDue) return;
+    this.#isUpdateDue = true;
+    Promise.resolve().then(() => {
+      this.#isUpdateDue = false;
+      this.update();
+    });
+  }
+
+  update(): void {
+    const wait = this.#letOut();
+    for (const lane of this.routes.lanes) this.#turnAway(lane);
+    if (IS_WORKERS) return;
+    this.#cancelTimer();
+    this.#cancelTimer = this.size ? after(wait, () => this.update(), !this.#keepingAlive) : noop;
+  }
+
+  /**
+   * Milliseconds until an attempt whose turn had come before a callback may leave after it. The
+   * given limits are counted a second time for that, since the callback may have taken any time.
+   */
+  untilExit(waiter: Waiter, time: number): number {
+    const { rates, concurrency } = this.given;
+    this.#exits ??= rates.map(({ rate }) => new GivenRate(rate));
+    if (concurrency.inFlight - concurrency.lent > concurrency.most) return CATCH_UP_MS;
+    const wait = longestWait(this.#exits, waiter, time);
+    if (wait <= 0) for (const exit of this.#exits) exit.count(waiter, time)(SERVED, time);
+    return wait;
+  }
+
+  /** Gives other routes a chance, if the shared lane has been stopped. */
+  checkRoutes(waiters: () => Entrant[]): void {
+    const { hold, quota, learned } = this.routes.shared;
+    const time = now();
+    const ms = Math.max(hold.remaining, quota.emptyFor(time));
+    if (ms || learned.pause) this.routes.check(waiters, ms, time);
+  }
+
+  /** Forgets all that was learned. */
+  forget(): void {
+    const waiters = [...this.routes.lanes].flatMap((lane) => lane.waiters);
+    this.routes = this.#newRoutes(this.hold);
+    for (const waiter of waiters) this.routes.shared.add(waiter);
+  }
+
+  /** What the first in line is waiting for, and for how long if that is a pause. */
+  get obstacle(): { waitingFor: WaitingFor; pausedFor?: number } | undefined {
+    const time = now();
+    const [first] = [...this.routes.lanes].flatMap((lane) => this.#nextOf(lane) ?? []).sort(inLine);
+    if (!first) return undefined;
+    const { hold, limits } = this.routes.laneOf(first);
+    if (hold.remaining) return { waitingFor: 'hold', pausedFor: Math.ceil(hold.remaining) };
+    const limit = [...limits, ...this.#limits].find((each) => each.wait(first, time) > 0);
+    // With none in the way here, it waits for its share of the fleet's limit.
+    if (limit?.name !== 'hold') return { waitingFor: limit?.name ?? 'rate' };
+    return { waitingFor: 'hold', pausedFor: Math.ceil(limit.wait(first, time)) };
+  }
+
+  publish(state: string, details?: object): void {
+    this.#publish(this.origin, state, details);
+  }
+
+  /** Returns the milliseconds until the next waiter may go. */
+  #letOut(): number {
+    for (;;) {
+      const time = now();
+      let soonest = Infinity;
+      let next: { waiter: Entrant; lane: Lane<Entrant> } | undefined;
+      for (const lane of this.routes.lanes) {
+        const waiter = this.#nextOf(lane);
+        if (!waiter) continue;
+        const wait = waitIn(lane, waiter, time);
+        if (wait > 0) soonest = Math.min(soonest, wait);
+        else if (!next || inLine(waiter, next.waiter) < 0) next = { waiter, lane };
+      }
+      if (!next) return soonest;
+
+      const { waiter, lane } = next;
+      let wait = longestWait(this.#limits, waiter, time);
+      if (wait <= 0 && this.#isTooLate(waiter, time)) {
+        this.#wake(waiter, 'too-late');
+        continue;
+      }
+      for (const rate of this.given.rates) if (wait <= 0) wait = rate.reserve(waiter);
+      if (wait > 0) return Math.min(soonest, wait);
+      this.#wake(waiter, this.#takeSlot(waiter, lane, time));
+    }
+  }
+
+  #nextOf(lane: Lane<Entrant>): Entrant | undefined {
+    return lane.next(this.given.concurrency.most === 1 && !!lane.learned.pause?.isHinted);
+  }
+
+  /** Whether the queue has left it too little time. Its caller would never hear what came of it. */
+  #isTooLate({ since, deadline }: Entrant, time: number): boolean {
+    return time > since + 1 && deadline - time <= (this.#latency ?? 0) + 2 * this.#deviation;
+  }
+
+  #takeSlot(waiter: Entrant, lane: Lane<Entrant>, sentAt: number): Slot {
+    const giveBackProbe = lane.hold.remaining ? lane.hold.takeProbe() : undefined;
+    const given = this.#limits.map((limit) => limit.count(waiter, sentAt));
+    const own = lane.limits.map((limit) => limit.count(waiter, sentAt));
+    const order = tick();
+
+    const release: Slot['release'] = (answer) => {
+      const time = now();
+      if (answer.result === 'unsent') giveBackProbe?.();
+      if (answer.result === 'served') this.#timeAnswer(time - sentAt);
+      const about = this.routes.sort(waiter, answer, order, time);
+      about.usedAt = this.#usedAt = time;
+      for (const hear of given) hear(answer, time);
+      // The route may have moved, and its old lane must not learn the limit of the new one.
+      const isElsewhere = about.signature !== lane.signature || !this.routes.lanes.has(lane);
+      for (const hear of own) hear(isElsewhere ? SERVED : answer, time);
+      if (isElsewhere) for (const limit of about.limits) limit.count(waiter, sentAt)(answer, time);
+      return about;
+    };
+    return { isProbe: !!giveBackProbe, release };
+  }
+
+  #timeAnswer(ms: number): void {
+    const mean = this.#latency ?? ms;
+    this.#deviation += (Math.abs(ms - mean) - this.#deviation) * LATENCY_WEIGHT;
+    this.#latency = mean + (ms - mean) * LATENCY_WEIGHT;
+  }
+
+  #turnAway(lane: Lane<Entrant>): void {
+    for (const [waiter, error] of lane.overdue(now())) this.#wake(waiter, error);
+  }
+
+  #wake(waiter: Entrant, answer: Parameters<Entrant['wake']>[0]): void {
+    if (this.remove(waiter)) waiter.wake(answer);
+  }
+
+  #tally({ keepsProcessAlive, cost }: Entrant, sign: 1 | -1): void {
+    this.size += sign;
+    if (keepsProcessAlive) this.#keepingAlive += sign;
+    for (const given of this.given.rates) {
+      // Sums of fractional costs drift.
+      given.backlog = this.size && given.backlog + sign * amountOf(cost, given.rate.unit);
+    }
+  }
+
+  #newRoutes(hold: Hold): Routes<Entrant> {
+    return new Routes(this.#newLane(hold), () => this.#newLane(this.#createHold()));
+  }
+
+  /** What was given is where a lane starts. */
+  #newLane(hold: Hold): Lane<Entrant> {
+    const { rates, concurrency } = this.given;
+    const isTold = rates.length > 0 || concurrency.most < Infinity;
+    const learned = new LearnedRate(isTold ? Infinity : undefined, ({ isConcurrency, value }) =>
+      this.publish(
+        'learned',
+        isConcurrency ? { concurrency: Math.round(value) } : { rate: value * 1000 },
+      ),
+    );
+    const lane = new Lane<Entrant>(hold, new ReportedQuota(rates.length > 0), learned);
+    lane.usedAt = now();
+    return lane;
+  }
+}
+
+function longestWait(limits: readonly Limit[], waiter: Waiter, time: number): number {
+  let longest = 0;
+  for (const limit of limits) longest = Math.max(longest, limit.wait(waiter, time));
+  return longest;
+}
+
+/** In a hold, only the probe that checks it may go. A refused call keeps its last retry for the end. */
+function waitIn({ hold, limits }: Lane<Entrant>, waiter: Waiter, time: number): number {
+  const held = hold.remaining;
+  if (!held) return longestWait(limits, waiter, time);
+  return waiter.refusals && waiter.isLast ? held : Math.min(held, hold.untilProbe);
+}
