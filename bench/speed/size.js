@@ -49,6 +49,8 @@ for (const [name, contents, target] of BUNDLES) {
   const { outputFiles, metafile } = await build({
     stdin: { contents, resolveDir: fileURLToPath(new URL('.', import.meta.url)) },
     bundle: true,
+    // A program that attaches to axios has it already.
+    external: ['axios'],
     minify: true,
     format: 'esm',
     target: 'es2022',

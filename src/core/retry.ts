@@ -86,7 +86,7 @@ const RULES: Rules = {
   ],
 };
 
-const ADVICE = renamed(COMMON_RENAMES);
+const ADVICE = renamed({ ...COMMON_RENAMES, retryAfter: 'delay, which sets every wait here' });
 
 /**
  * Calls `operation` until it succeeds or a limit is reached, then returns its result or rethrows

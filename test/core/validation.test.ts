@@ -121,6 +121,7 @@ describe('unknown keys', () => {
     ['randomize', 'jitter'],
     ['maxRetryTime', 'totalTimeout'],
     ['onFailedAttempt', 'onRetry'],
+    ['retryAfter', 'delay, which sets every wait here'],
   ])("answers another library's %s with %s", async (theirs, ours) => {
     const error = await refusal({ [theirs]: 1 });
     expect(error).toBeInstanceOf(TypeError);

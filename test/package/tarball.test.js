@@ -1,4 +1,4 @@
-import { readdirSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
@@ -19,9 +19,17 @@ test('attw finds the right types under every module resolution', async () => {
 test('holds the build and its papers, and nothing else', async () => {
   const files = (await output('tar', ['-tzf', TARBALL])).trim().split('\n');
   const expected =
-    /^package\/(dist\/.+\.(js|d\.ts)|(dist\/cjs\/)?package\.json|README\.md|LICENSE)$/;
+    /^package\/(dist\/.+\.(js|d\.ts)|(dist\/cjs\/)?package\.json|docs\/[\w-]+\.(md|svg)|README\.md|LICENSE)$/;
   expect(files.filter((file) => !expected.test(file))).toEqual([]);
   expect(files).toContain('package/LICENSE');
+});
+
+test('holds every page that the installed README links to', () => {
+  const installed = join(PROJECT_ALONE, 'node_modules/undaunted');
+  const readme = readFileSync(join(installed, 'README.md'), 'utf8');
+  const linked = [...readme.matchAll(/\]\(docs\/([^)#]+)/g)].map(([, page]) => page);
+  expect(linked).not.toEqual([]);
+  expect(readdirSync(join(installed, 'docs'))).toEqual(expect.arrayContaining(linked));
 });
 
 test('brings no other package with it', () => {

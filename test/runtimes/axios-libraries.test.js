@@ -69,13 +69,12 @@ describe.each(['before', 'after'])('axios-mock-adapter installed %s attachRetry'
     expect(retryInfo(await api.get('/a')).attempts).toBe(2);
   });
 
-  // A mock cannot show that no redirect came before the refusal.
-  test('a POST that got a 429 is resent only with redirects off', async () => {
+  test('a POST is resent after a 429, and not after a 503', async () => {
     const { api, mock } = mocked();
-    mock.onPost('/a').reply(429);
-    const info = (config) => api.post('/a', {}, config).catch(retryInfo);
-    expect(await info({})).toMatchObject({ attempts: 1, reason: 'unsafe-method' });
-    expect(await info({ maxRedirects: 0 })).toMatchObject({ attempts: 4, reason: 'exhausted' });
+    mock.onPost('/a').reply(429).onPost('/b').reply(503);
+    const info = (path) => api.post(path, {}).catch(retryInfo);
+    expect(await info('/a')).toMatchObject({ attempts: 4, reason: 'exhausted' });
+    expect(await info('/b')).toMatchObject({ attempts: 1, reason: 'unsafe-method' });
   });
 
   test('a route that is not mocked fails at once', async () => {

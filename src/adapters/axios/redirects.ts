@@ -11,6 +11,9 @@ export function isDirect(request: SentRequest | undefined, config: Config): bool
     return request.redirect !== 'follow' || observationOf(request)?.redirected === false;
   const redirects = (request._redirectable ?? request)._redirectCount;
   if (redirects !== undefined) return redirects === 0;
+  // axios-mock-adapter, which has no network, reports nothing but the URL that it was given.
+  if (Object.keys(request).join() === 'responseURL' && request.responseURL === config.url)
+    return true;
   // axios follows no redirects over HTTP/2.
   return config.maxRedirects === 0 || isHttp2Stream(request);
 }
