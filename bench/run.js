@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { machine } from './report.js';
 
-const PARTS = ['retry', 'fetch', 'axios', 'undici', 'size', 'soak'];
+const PARTS = ['fetch', 'queue', 'axios', 'undici', 'size', 'soak'];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 const unknown = chosen.find((part) => !PARTS.includes(part));
 if (unknown) throw new Error(`No benchmark is called ${unknown}; choose from ${PARTS.join(', ')}`);
