@@ -30,7 +30,9 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'unit-shared',
-          include: ['test/{core,http,guards,adapters,contract,differential,types}/**/*.test.ts'],
+          include: [
+            'test/{core,http,bodies,guards,adapters,contract,differential,types}/**/*.test.ts',
+          ],
           exclude: CHANGE_THE_PROCESS,
           // Loading the clients and warming them up for each file would take most of the time.
           isolate: false,

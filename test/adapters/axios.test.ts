@@ -1,5 +1,6 @@
 import http from 'node:http';
 import http2 from 'node:http2';
+import { createRequire } from 'node:module';
 import { PassThrough } from 'node:stream';
 import axios, { Axios, AxiosError, CanceledError } from 'axios';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -55,17 +56,27 @@ describe('attaching', () => {
     }
   });
 
-  it('leaves nothing on Object.prototype, and works where it may add nothing to it', async () => {
+  it('defines nothing on Object.prototype, even for an instant', async () => {
+    vi.resetModules();
+    const copy = await import('../../src/axios.js');
+    const spies = [vi.spyOn(Object, 'defineProperty'), vi.spyOn(Reflect, 'defineProperty')];
     const before = Reflect.ownKeys(Object.prototype);
-    for (const isFrozen of [false, true]) {
-      vi.resetModules();
-      const copy = await import('../../src/axios.js');
-      if (isFrozen) vi.spyOn(Reflect, 'defineProperty').mockReturnValueOnce(false);
-      const api = axios.create({ proxy: false });
-      copy.attachRetry(api, { initialDelay: 0 });
-      expect(Reflect.ownKeys(Object.prototype)).toEqual(before);
-      expect((await api.get((await serve(503, 200)).url)).data).toBe('body of 200');
-    }
+    const api = axios.create({ proxy: false });
+    copy.attachRetry(api, { initialDelay: 0 });
+    expect((await api.get((await serve(503, 200)).url)).data).toBe('body of 200');
+    const targets = spies.flatMap(({ mock }) => mock.calls.map(([target]) => target));
+    expect(targets.includes(Object.prototype)).toBe(false);
+    expect(Reflect.ownKeys(Object.prototype)).toEqual(before);
+  });
+
+  it('sends through the copy of axios that made the instance, and not the one it imports', async () => {
+    const other = createRequire(import.meta.url)('axios');
+    expect(other.AxiosError).not.toBe(AxiosError);
+    const api = other.create({ proxy: false });
+    attachRetry(api, { initialDelay: 0 });
+    const { url, hits } = await serve(503);
+    expect(await failureOf(api.get(url))).toBeInstanceOf(other.AxiosError);
+    expect(hits).toHaveLength(4);
   });
 
   it('does not reach a child of create()', async () => {
@@ -299,6 +310,36 @@ describe('defaults.retry', () => {
     await api.get('/', { retry });
     expect(adapter).toHaveBeenCalledTimes(sent);
   });
+});
+
+describe("another library's leftover key", () => {
+  it.each([
+    [{ 'axios-retry': { retries: 0 } }, 1],
+    [{ raxConfig: { retry: 1 } }, 2],
+    [{ 'axios-retry': { retries: 2 }, raxConfig: { retry: 1 } }, 2],
+    [{ 'axios-retry': { retries: 0 }, retry: 5 }, 1],
+    [{ 'axios-retry': { retries: 2 }, retry: false }, 1],
+    [{ 'axios-retry': { retries: 1 }, retry: { maxAttempts: 6 } }, 2],
+    [{ 'axios-retry': { retries: 9 } }, 4],
+    [{ 'axios-retry': { retries: 'many' }, raxConfig: null }, 4],
+    [{ 'axios-retry': {} }, 4],
+  ])('can only lower the retries: %j sends %i', async (config, sent) => {
+    const adapter = stub();
+    const { api } = await setUp([], {}, { adapter });
+    await api.get('/', config);
+    expect(adapter).toHaveBeenCalledTimes(sent);
+  });
+});
+
+it.each([
+  ["axios-mock-adapter's", { responseURL: '/a' }, 4],
+  ['one with another URL', { responseURL: '/b' }, 1],
+  ['an unknown', { responseURL: '/a', id: 1 }, 1],
+])("a POST's 429 from %s request is sent as often as is safe", async (_, request, sent) => {
+  const adapter = vi.fn(async (config) => ({ status: 429, config, request }));
+  const { api } = await setUp([], {}, { adapter });
+  await api.post('/a');
+  expect(adapter).toHaveBeenCalledTimes(sent);
 });
 
 describe('changing the request', () => {

@@ -55,6 +55,17 @@ describe('dispatchers', () => {
     expect((await failureOf(get(new Agent(), { origin: busy.url }))).name).toBe('CooldownError');
   });
 
+  it.each([Pool, Client])("holds the first call of a new %o for another's hint", async (Kind) => {
+    const { url, hits } = await serve({ status: 429, headers: { 'retry-after': '3600' } });
+    const cooldown = createCooldown();
+    const get = () =>
+      compose({ cooldown }, new Kind(url)).dispatcher.request({ method: 'GET', path: '/' });
+    await get();
+    expect((await failureOf(get())).name).toBe('CooldownError');
+    await letIoRun();
+    expect(hits.map(({ method }) => method)).toEqual(['GET']);
+  });
+
   it.each(['agent', 'pool'])('works on a mock %s', async (level) => {
     const agent = new MockAgent();
     agent.disableNetConnect();

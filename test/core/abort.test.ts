@@ -1,6 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
 import { retry } from '../../src/index.js';
+import { survivors } from '../support/garbage.js';
 import { abortAfter, fail, hang, pause, play, settle, succeedOn, useFakeClock } from './support.js';
 
 useFakeClock();
@@ -152,6 +153,8 @@ describe('a long-lived signal', () => {
       expect(listeners(signal)).toBe(0);
       expect(warn).not.toHaveBeenCalled();
     },
+    // Seconds of pure computing, which a busy machine stretches.
+    60_000,
   );
 
   it.each([{}, { attemptTimeout: 1000 }])(
@@ -169,11 +172,20 @@ describe('a long-lived signal', () => {
         },
         { ...options, signal },
       ).then(() => {});
-      await settle();
-      gc();
       expect(refs.length).toBeGreaterThan(0);
-      expect(refs.filter((ref) => ref.deref())).toEqual([]);
+      expect(await survivors(refs)).toEqual([]);
       expect(signal.aborted).toBe(false);
     },
   );
+});
+
+it('lets go of the first signal that it ever followed', async () => {
+  // A copy of the module that has followed none.
+  const { follow } = await import('../../src/core/signals.js?first');
+  const refs = [1, 2].map(() => {
+    const { signal } = new AbortController();
+    follow(signal, new AbortController());
+    return new WeakRef(signal);
+  });
+  expect(await survivors(refs)).toEqual([]);
 });

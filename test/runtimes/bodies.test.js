@@ -17,7 +17,7 @@ const rest =
     res.writeHead(206, { etag, 'content-range': range }).end(text.slice(from));
   };
 
-eachRuntime(({ clients, isBrowser, origin, serve, perform }) => {
+eachRuntime(({ name, clients, isBrowser, origin, serve, perform }) => {
   describe.each(clients)('%s', (client) => {
     const isAxios = client.startsWith('axios');
     const call = ({ url }, job) => perform({ client, url, ...job });
@@ -59,7 +59,8 @@ eachRuntime(({ clients, isBrowser, origin, serve, perform }) => {
       undici: [['an async iterable', 'iterable', PUT]],
     };
     // Chromium streams uploads only over HTTP/2, which here is always another origin.
-    const streamable = origin === 'same' ? [] : (streams[client] ?? []);
+    // Firefox cannot stream one at all.
+    const streamable = origin === 'same' || name === 'Firefox' ? [] : (streams[client] ?? []);
     const serveStreams = (steps) => serve(steps, isBrowser ? { tls: trusted } : {});
 
     for (const [what, kind, init] of streamable) {
@@ -88,6 +89,16 @@ eachRuntime(({ clients, isBrowser, origin, serve, perform }) => {
     test('retries a download that is cut, when it is buffered', async () => {
       const server = await serve([cut({ body: text }, 20_000), file]);
       const report = await call(server, { options: isAxios ? {} : { bufferResponse: true } });
+      expect(report).toMatchObject({ status: 200, text, retries: [{ error: {} }] });
+    });
+
+    test.runIf(isBrowser)('retries a buffered download whose connection is reset', async () => {
+      const begin = (res, hit) => {
+        res.writeHead(200, { 'content-length': text.length }).write(text.slice(0, 20_000));
+        setTimeout(reset, 100, res, hit);
+      };
+      const options = isAxios ? {} : { bufferResponse: true };
+      const report = await call(await serve([begin, file]), { options });
       expect(report).toMatchObject({ status: 200, text, retries: [{ error: {} }] });
     });
 

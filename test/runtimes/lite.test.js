@@ -48,5 +48,5 @@ eachRuntime(
       expect(await perform({ client, url, log: true })).toMatchObject({ retries: [{}], lines: [] });
     });
   },
-  ['workerd', 'Chromium'],
+  ['workerd', 'Chromium', 'Firefox'],
 );

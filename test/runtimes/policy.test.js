@@ -89,7 +89,8 @@ eachRuntime(({ name, clients, isBrowser, origin, serve, perform }) => {
     // A browser gives one error for these and for a network fault.
     const verdict = isBrowser ? 'exhausted' : 'not-transient';
 
-    test(`ends on a self-signed certificate as ${verdict}`, async () => {
+    // Our Firefox accepts every certificate.
+    test.skipIf(name === 'Firefox')(`ends on a self-signed certificate as ${verdict}`, async () => {
       const server = await serve([200], { tls: untrusted });
       expect(await call(server)).toMatchObject({ reason: verdict, error: {} });
       expect(server.hits).toEqual([]);

@@ -10,6 +10,7 @@ for (const [major, axios, undici] of [
   [20, 'axios-1.6', 'undici-7'],
   [22, 'axios', 'undici'],
   [24, 'axios', 'undici'],
+  [26, 'axios', 'undici'],
 ]) {
   const releases = `Node ${major}, axios ${versionOf(axios)} and undici ${versionOf(undici)}`;
 

@@ -1,7 +1,9 @@
+import { hasSubscribers } from 'node:diagnostics_channel';
 import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import * as undici from 'undici';
 import { describe, expect, it, vi } from 'vitest';
+import { wrapFetch } from '../../../src/fetch.js';
 import { wrapFetch as wrapLite } from '../../../src/lite.js';
 import { retryInterceptor } from '../../../src/undici.js';
 import { failureOf } from '../../support/clients.js';
@@ -153,6 +155,44 @@ it.each([
     ['broken off at 3', 'ended at 6'],
   ]);
   await agent.close();
+});
+
+describe.each(Object.entries(h2Clients))("another client's upload, beside %s,", (_, send) => {
+  it('goes on after the same status from the same URL', async () => {
+    const accept = midway((stream) => stream.head(202).end());
+    const { url, streams, halves, over } = await setUp(() => {}, accept);
+    const ours = send(url, { delay: 0, statuses: [202] }, put(Readable.from(halves())));
+    await until(() => streams[0]?.size);
+    const theirs = { method: 'PUT', body: Readable.from(halves()), dispatcher: h2Agent() };
+    await (await undici.request(url, theirs as never)).body.dump();
+    accept(streams[0]);
+    await until(() => streams.length === 3);
+    over.open();
+    expect(await ours).toBe('6');
+    expect(await fates(streams)).toEqual(['broken off at 3', 'ended at 6', 'ended at 6']);
+  });
+});
+
+it("resets fetch's upload that had to wait for a full pool", async () => {
+  const { url, streams, halves } = await setUp(store, timeOut);
+  const dispatcher = h2Agent({ connections: 1 });
+  const fetch = wrapFetch(undici.fetch, atOnce({ attemptTimeout: 1000 }));
+  const before = undici.request(url, { dispatcher, method: 'PUT', body: 'x' });
+  const response = await fetch(url, put(halves(), { duplex: 'half', dispatcher }));
+  await (await before).body.dump();
+  expect(await response.text()).toBe('6');
+  expect(await fates(streams.slice(1))).toEqual(['broken off at 3', 'ended at 6']);
+});
+
+it('listens to undici only while an upload of ours is open', async () => {
+  const isListening = () => hasSubscribers('undici:request:create');
+  await until(() => !isListening());
+  const seen = [];
+  const watch = midway((stream) => [seen.push(isListening()), refuse(stream)]);
+  const { url, halves } = await setUp(watch);
+  await h2Clients['undici request'](url, { delay: 0 }, put(halves()));
+  await until(() => !isListening());
+  expect(seen).toEqual([true]);
 });
 
 it("leaves half an upload unended at a timeout of the lite wrapper's", async () => {

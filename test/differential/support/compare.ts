@@ -92,6 +92,21 @@ const steady = (text: string) =>
     .replace(/\w{3}, \d\d \w{3} \d{4} [\d:]{8} GMT/g, 'DATE')
     .replace(/(formdata-undici-|boundary-|-{26})[\w-]{11,}/g, '$1');
 
+/** Joins the chunks of each chunked body. Where they part means nothing, and Node 26 joins some. */
+function joinChunks(wire: string) {
+  const head = /transfer-encoding: chunked\r\n(?:.+\r\n)*\r\n/i.exec(wire);
+  if (!head) return wire;
+  const start = head.index + head[0].length;
+  let [body, rest] = ['', wire.slice(start)];
+  for (;;) {
+    const [line, hex] = /^([1-9a-f][\da-f]*)\r\n/i.exec(rest) ?? [];
+    if (!line) return wire.slice(0, start) + body + joinChunks(rest);
+    const end = line.length + Number.parseInt(hex, 16);
+    body += rest.slice(line.length, end);
+    rest = rest.slice(end + 2);
+  }
+}
+
 async function observe<R extends Run>(run: R, scenario: (run: R) => unknown) {
   let timer;
   const hung = new Promise((resolve) => {
@@ -109,7 +124,7 @@ async function observe<R extends Run>(run: R, scenario: (run: R) => unknown) {
     name === 'context' ? (value ?? undefined) : value,
   );
   const seen = JSON.parse(steady(json));
-  return { ...seen, wire: run.copies ? steady(run.wire) : '' };
+  return { ...seen, wire: run.copies ? steady(joinChunks(run.wire)) : '' };
 }
 
 /**

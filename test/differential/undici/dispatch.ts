@@ -100,6 +100,19 @@ describe('dispatch()', () => {
     t.between([], [], new undici.Client(await t.serve(200))).dispatch(GET, null as never),
   );
 
+  for (const missing of isUndici8 ? CURRENT.slice(1) : []) {
+    same(`refuses a handler with no ${missing}`, `invalid ${missing}`, async (t) => {
+      const names = [...CURRENT, FAILED].filter((name) => name !== missing);
+      await dispatch(t, await t.client(200), GET, {}, names);
+    });
+  }
+
+  if (isUndici8) {
+    same('refuses an upgrade whose handler cannot take one', 'invalid onRequestUp', async (t) => {
+      await dispatch(t, await t.client(200), { ...GET, upgrade: 'echo' });
+    });
+  }
+
   same('tells when the client is busy', '[false,"drain"]', async (t) => {
     const client = await t.client(200);
     const handler = Object.fromEntries([...CURRENT, FAILED].map((name) => [name, () => {}]));

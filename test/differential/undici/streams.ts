@@ -99,6 +99,20 @@ describe.each([
     tunnel(t, (socket) => socket.end('HTTP/1.1 403 No\r\nContent-Length: 2\r\n\r\nno')),
   );
 
+  same('whose callback throws', 'mine', async (t) => {
+    const server = http.createServer().on(method, (_, socket) => {
+      socket.write(`HTTP/1.1 ${accepted}\r\n\r\n`);
+    });
+    const client = t.over(new undici.Client(await t.listen(server)));
+    const error = await new Promise((resolve) => {
+      client[method]({ path: '/', protocol: 'echo' }, (_, { socket }) => {
+        socket.on('error', resolve);
+        mine();
+      });
+    });
+    return described(error);
+  });
+
   same('that is aborted while it waits', 'enough', (t) => {
     const controller = new AbortController();
     return tunnel(t, () => controller.abort(new Error('enough')), { signal: controller.signal });

@@ -55,6 +55,12 @@ describe('the body of request()', () => {
     return [await read((await t.client(echo)).request({ ...PUT, body })), await fate(body)];
   });
 
+  same('an empty stream that is not destroyed at its end', '"ended":true', async (t) => {
+    const body = new Readable({ autoDestroy: false, read() {} });
+    body.push(null);
+    return [await read((await t.client(echo)).request({ ...PUT, body })), await fate(body)];
+  });
+
   same('a web stream whose first chunk was taken', '"text":"b"', async (t) => {
     const { stream } = webStream('a', 'b', null);
     const reader = stream.getReader();

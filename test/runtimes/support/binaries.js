@@ -16,8 +16,11 @@ export const onPath = (program) =>
     .map((folder) => join(folder, program))
     .find(existsSync);
 
-export function chromium() {
-  const found = process.env.CHROMIUM ?? onPath('chromium');
-  if (!found) throw new Error('Install chromium, or set CHROMIUM to the path of its binary');
+function browser(program, variable) {
+  const found = process.env[variable] ?? onPath(program);
+  if (!found) throw new Error(`Install ${program}, or set ${variable} to the path of its binary`);
   return found;
 }
+
+export const chromium = () => browser('chromium', 'CHROMIUM');
+export const firefox = () => browser('firefox-esr', 'FIREFOX');

@@ -1,7 +1,7 @@
 import { run } from '../../package/tools.js';
 import { installed, onPath } from './binaries.js';
 
-const RELEASES = { 20: '20.20.2', 22: '22.22.3', 24: '24.16.0' };
+const RELEASES = { 20: '20.20.2', 22: '22.22.3', 24: '24.16.0', 26: '26.10.0' };
 
 /** Installs conda-forge's build of each Node that the environment does not name a binary for. */
 export function installNodes() {

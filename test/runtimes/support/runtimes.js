@@ -10,6 +10,7 @@ import { chromium as playwright } from 'playwright-core';
 import { env } from '../../package/tools.js';
 import { bun, chromium, deno, here, node, workerd } from './binaries.js';
 import { trusted } from './certificate.js';
+import { launchFirefox } from './firefox.js';
 
 /** For the browser platform, so that an import of a Node module fails the build. */
 const bundle = (entry, format) =>
@@ -118,6 +119,19 @@ async function inChromium() {
   };
 }
 
+async function inFirefox() {
+  const { folder } = workspace();
+  const browser = await launchFirefox(folder, bundle('agent/page.js', 'iife'));
+  return {
+    visit: (url) => browser.visit(`${url}page`),
+    perform: async (job) => JSON.parse(await browser.evaluate(`perform(${JSON.stringify(job)})`)),
+    async stop() {
+      await browser.close();
+      rmSync(folder, { recursive: true, maxRetries: 5 });
+    },
+  };
+}
+
 const AGENT = 'agent/process.js';
 const SERVER_CLIENTS = ['fetch', 'axios over http', 'axios over fetch'];
 const BROWSER_CLIENTS = ['fetch', 'axios over XHR', 'axios over fetch'];
@@ -132,6 +146,7 @@ export const runtimes = [
   onNode(20, 'undici-7'),
   onNode(22, 'undici'),
   onNode(24, 'undici'),
+  onNode(26, 'undici'),
   { name: 'Bun', clients: SERVER_CLIENTS, start: inProcess(bun, ['--no-install', AGENT]) },
   {
     name: 'Deno',
@@ -144,4 +159,5 @@ export const runtimes = [
   { name: 'workerd', clients: ['fetch', 'axios over fetch'], start: inWorkerd },
   { name: 'Chromium', origin: 'same', clients: BROWSER_CLIENTS, start: inChromium },
   { name: 'Chromium cross-origin', origin: 'cross', clients: BROWSER_CLIENTS, start: inChromium },
+  { name: 'Firefox', origin: 'cross', clients: BROWSER_CLIENTS, start: inFirefox },
 ];
