@@ -72,9 +72,10 @@ const config :Workerd.Config = (
   sockets = [(name = "http", address = "127.0.0.1:0", http = (), service = "agent")],
 );`;
 
-async function inWorkerd() {
+/** Serves a worker, and gives its `url`. */
+export async function inWorkerd(entry = 'agent/worker.js') {
   const { folder } = workspace();
-  writeFileSync(join(folder, 'agent.js'), bundle('agent/worker.js', 'esm'));
+  writeFileSync(join(folder, 'agent.js'), bundle(entry, 'esm'));
   writeFileSync(join(folder, 'config.capnp'), WORKERD_CONFIG);
   const child = spawn(workerd, ['serve', 'config.capnp', '--control-fd=3'], {
     cwd: folder,
@@ -84,6 +85,7 @@ async function inWorkerd() {
   const [listening] = await once(createInterface({ input: child.stdio[3] }), 'line');
   const url = `http://127.0.0.1:${JSON.parse(listening).port}`;
   return {
+    url,
     async perform(job) {
       const response = await fetch(url, { method: 'POST', body: JSON.stringify(job) });
       if (!response.ok) throw new Error(`workerd answered ${response.status}`);
