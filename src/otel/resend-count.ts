@@ -2,6 +2,7 @@
 // each one puts its new span into a copy of the active context, to make the `traceparent` header.
 // So a repeated attempt is sent in a context of ours, which sees the span go by.
 import { type Attributes, type Context, context, type Span, SpanKind } from '@opentelemetry/api';
+import { hasMethod } from '../core/values.js';
 import { parseUrl, redactUrl } from '../http/url.js';
 
 /** What the SDK's spans show beyond the API. */
@@ -17,9 +18,9 @@ export async function countResend<T>(
   const path = parseUrl(url)?.pathname ?? redactUrl(url);
   let inFlight = true;
 
-  function mark(value: unknown): boolean {
-    const span: ReadableSpan = Object(value);
-    if (!inFlight || span.kind !== SpanKind.CLIENT) return false;
+  function mark(span: unknown): boolean {
+    if (!inFlight || !hasMethod<ReadableSpan>(span, 'setAttribute')) return false;
+    if (span.kind !== SpanKind.CLIENT) return false;
     // Other requests can be made inside an attempt, as for a token.
     const target = span.attributes?.['url.full'] ?? span.attributes?.['http.url'];
     if (!String(target).split(/[?#]/)[0]?.endsWith(path)) return false;

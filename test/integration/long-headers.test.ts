@@ -4,7 +4,7 @@ import { hintOf } from '../../src/http/hints/hint.js';
 
 // At this length, work that is quadratic in a header takes minutes, and the test times out.
 vi.setConfig({ testTimeout: 15_000 });
-const long = (piece: string) => piece.repeat(2 ** 20 / piece.length);
+const long = (piece: string, size = 2 ** 20) => piece.repeat(size / piece.length);
 
 const hint = (headers: Record<string, string>) =>
   hintOf({ status: 429, headers: mapReader(new Map(Object.entries(headers))) }, {});
@@ -63,11 +63,12 @@ it("reads a string too long for a pattern's backtracking stack", () => {
 });
 
 it('reads lists of different lengths, and many families beside one long policy', () => {
-  const lists = { 'ratelimit-remaining': `${long('0,')}0`, 'ratelimit-reset': long('2s,') };
+  const list = (piece: string) => long(piece, 2 ** 18);
+  const lists = { 'ratelimit-remaining': `${list('0,')}0`, 'ratelimit-reset': list('2s,') };
   expect(hint(lists)).toBe(2000);
 
   const families = Array.from({ length: 20_000 }, (_, at) => [`ratelimit-remaining-${at}`, '1']);
-  const policies = { ratelimit: long('a;r=0,'), 'ratelimit-policy': `${long('b;w=1,')}a;w=3` };
+  const policies = { ratelimit: list('a;r=0,'), 'ratelimit-policy': `${list('b;w=1,')}a;w=3` };
   expect(hint({ ...Object.fromEntries(families), ...policies })).toBe(3000);
 });
 

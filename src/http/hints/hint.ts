@@ -2,13 +2,11 @@
 import type { Cost, QueueOptions } from '../../core/types.js';
 import { listItems, type ResponseHeaders } from '../headers.js';
 import { datedItems, serverTime } from './dates.js';
-import { limitHeaders } from './limit-headers.js';
+import { type LimitHeaders, limitHeaders } from './limit-headers.js';
 import { decimal, longest } from './numbers.js';
 import { type Quota, quotasOf, timeUntilFit } from './quota.js';
 import { parseReset } from './reset.js';
 import { readRetryAfter } from './retry-after.js';
-
-export { serverTime };
 
 const MILLISECOND_HEADERS = ['retry-after-ms', 'x-ms-retry-after-ms', 'x-amz-retry-after'];
 
@@ -17,7 +15,7 @@ const MILLISECOND_HEADERS = ['retry-after-ms', 'x-ms-retry-after-ms', 'x-amz-ret
  * send only the last. Some come with every response, so they count only on a refusal.
  */
 const OTHER_NAMES =
-  /^retry-after-(?!ms$|milli|policy)|rate-?limit-retry-after$|^x-rate-limit-reset-tokens$/;
+  /^retry-after-(?!ms$|milli|policy)|rate-?limit-retry-after(-seconds)?$|^x-rate-limit-reset-tokens$/;
 
 /** A bucket with this share of its tokens would not take the request when full either. */
 const NEARLY_FULL = 0.9;
@@ -38,18 +36,21 @@ export function hintOf(
   const found = limitHeaders(headers);
   if (!found.size) return undefined;
   const isRefused = isThrottled || status === 429;
-  const exact = MILLISECOND_HEADERS.flatMap((name) => listItems(found.get(name)));
-  const others = isRefused || status === 503 ? [...found] : [];
-  const waits = others.flatMap(([name, value]) =>
-    OTHER_NAMES.test(name) ? datedItems(value) : [],
-  );
-  const now = serverTime(headers);
+  const exact = MILLISECOND_HEADERS.filter((name) => found.has(name));
+  const retryAfter = found.get('retry-after');
   return (
-    longest(exact.map((item) => decimal(item, 0))) ??
-    readRetryAfter(found.get('retry-after'), now) ??
-    longest(waits.map((text) => parseReset(text, now))) ??
+    longest(exact.flatMap((name) => listItems(found.get(name))).map((ms) => decimal(ms, 0))) ??
+    (retryAfter ? readRetryAfter(retryAfter, serverTime(headers)) : undefined) ??
+    (isRefused || status === 503 ? otherWait(found, serverTime(headers)) : undefined) ??
     (isRefused ? refusalWait(quotasOf(headers), tokensOf(cost)) : shortfallWait(quotasOf(headers)))
   );
+}
+
+function otherWait(found: LimitHeaders, now: number): number | undefined {
+  const waits = [...found].flatMap(([name, text]) =>
+    OTHER_NAMES.test(name) ? datedItems(text) : [],
+  );
+  return longest(waits.map((text) => parseReset(text, now)));
 }
 
 /** Until every quota that is too low for the request can take it. Healthy ones have resets too. */

@@ -30,6 +30,9 @@ const BUCKET = /tokens|remaining-requests|^anthropic/;
 /** How long an empty token bucket of unknown size is given to refill a little. */
 const REFILL_GUESS_MS = 1000;
 
+/** A limiter follows each quota, so a header that lists thousands must not bring it them all. */
+const MOST_QUOTAS = 20;
+
 /** The quotas that a response reports. `now` is what dates are measured against. */
 export const quotasOf = (headers: ResponseHeaders, now?: number): Quota[] =>
   now === undefined ? readOnce(headers) : readQuotas(headers, now);
@@ -41,36 +44,43 @@ function readQuotas(headers: ResponseHeaders, now?: number): Quota[] {
   // A cached response tells of the quota as it once was.
   if (!found.size || listItems(headers.get('age')).some((age) => Number(age) > 0)) return [];
   const from = now ?? serverTime(headers);
-  return [...found].flatMap(([name, value]) =>
-    reportsIn(name, value, found).flatMap((report) => toQuotas(name, report, from)),
-  );
+  const quotas: Quota[] = [];
+  for (const [name, value] of found) {
+    for (const report of reportsIn(name, value, found)) addQuotas(quotas, name, report, from);
+  }
+  return quotas.length > MOST_QUOTAS ? quotas.sort(byUrgency).slice(0, MOST_QUOTAS) : quotas;
 }
 
-function toQuotas(header: string, report: Report, now: number): Quota[] {
-  const { label, remaining: left } = report;
+const byUrgency = (a: Quota, b: Quota): number =>
+  a.remaining - b.remaining || (b.reset ?? 0) - (a.reset ?? 0);
+
+function addQuotas(quotas: Quota[], header: string, report: Report, now: number): void {
+  const { label, remaining: left, limits } = report;
   // A list as long as that of the remainders is paired with it. Any other has one value for all.
   const isPaired = (list: unknown[]): boolean => list.length === left.length;
-  const limits = report.limits.map((text) => decimal(text, 0));
-  const resets = report.resets.map((list) => {
-    const waits = list.map((text) => longest([parseReset(text, now)]));
-    return isPaired(waits) ? waits : [longest(waits)];
-  });
+  const sizes = limits.map((text) => decimal(text, 0));
+  const resets = report.resets
+    .filter((list) => list.length)
+    .map((list) => {
+      const waits = list.map((text) => longest([parseReset(text, now)]));
+      return isPaired(waits) ? waits : [longest(waits)];
+    });
   const [refills, countsTokens] = [BUCKET.test(header), header.includes('tokens')];
 
-  return left.flatMap((text, at) => {
+  left.forEach((text, at) => {
     const own = <T>(list: T[]): T | undefined => list[isPaired(list) ? at : 0];
     const remaining = decimal(text, 0);
-    if (remaining === undefined) return [];
-    return {
+    if (remaining === undefined) return;
+    quotas.push({
       name: `${header} ${label ?? ''} ${at}`,
       label,
       remaining,
       // Okta sends a limit of 0 when too many are in flight. That is not a size.
-      limit: own(limits) || undefined,
+      limit: own(sizes) || undefined,
       reset: resets.map(own).find((ms) => ms !== undefined),
       refills,
       countsTokens,
-    };
+    });
   });
 }
 

@@ -31,9 +31,10 @@ export function reportsIn(name: string, value: string, found: LimitHeaders): Rep
   return used ? [{ remaining: [`${+size - +used}`], limits: [size], resets: [] }] : [];
 }
 
-/** `X-RateLimit-Remaining`, with the headers whose names differ only in that last word. */
+/** `X-RateLimit-Remaining`, with the headers whose names differ only in the word `Remaining`. */
 function readFamily(name: string, found: LimitHeaders): Report {
-  const sibling = (word: string): string | undefined => found.get(name.replace(REMAINING, word));
+  const [before, after] = name.split(REMAINING);
+  const sibling = (word: string): string | undefined => found.get(before + word + after);
   const left = structuredItems(found.get(name));
   const policies = structuredItems(sibling('-policy'));
   const sizes = structuredItems(sibling('-limit') ?? sibling('-max') ?? sibling(''));

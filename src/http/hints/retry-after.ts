@@ -17,7 +17,7 @@ export function parseRetryAfter(
   return readRetryAfter(String(value), from);
 }
 
-export const readRetryAfter = (value: string | undefined, now: number): number | undefined =>
+export const readRetryAfter = (value: string, now: number): number | undefined =>
   longest(
     datedItems(value).map(
       (item) => decimal(item, 3) ?? (parseHttpDate(item, now) ?? Number.NaN) - now,

@@ -23,4 +23,4 @@ const parameters = (item: string): Item =>
 
 /** The value of each item that has one of these parameters. */
 export const valuesOf = (items: (Item | undefined)[], key: string, alias = key): string[] =>
-  items.flatMap((item) => item?.get(key) ?? item?.get(alias) ?? []);
+  items.map((item) => item?.get(key) ?? item?.get(alias)).filter((value) => value !== undefined);

@@ -247,6 +247,7 @@ describe('on a fixed clock', () => {
   it.each([
     ['Retry-After-api: 7', 7000],
     ['X-RateLimit-Retry-After: 7', 7000],
+    ['X-Rate-Limit-Retry-After-Seconds: 7', 7000],
     [`X-RateLimit-Retry-After: ${IN_30_S}`, 30_000],
     ['X-RateLimit-Retry-After: Tue, 03 Mar 2026 14:05:09 GMT', 9000],
   ])('reads %s on a refusal alone, and after Retry-After', (line, ms) => {
@@ -296,6 +297,13 @@ describe('on a fixed clock', () => {
     expect(names('core', 1)).toEqual(names('core', 2));
     expect(new Set(names('core', 1)).size).toBe(6);
     expect(new Set([...names('core', 1), ...names('search', 1)]).size).toBe(10);
+  });
+
+  it('keeps the most urgent quotas of an endless list', () => {
+    const items = Array.from({ length: 1000 }, (_, at) => `"p${at}";r=${at % 2};t=${at}`);
+    const headers = headersOf([`RateLimit: ${items}`]);
+    expect(quotasOf(headers)).toHaveLength(20);
+    expect(hintOf({ status: 429, headers }, {})).toBe(998_000);
   });
 
   it('measures dates against the time that it is given', () => {
