@@ -46,9 +46,17 @@ export class StreamUpload implements Upload {
     this.#abandon();
     const reader = this.#spare ?? this.#buffer.reader();
     this.#spare = undefined;
+    let isSilent = false;
     const source: SizedSource = {
       whole: () => this.#readWhole(),
-      read: () => this.#stall?.then(reader.read) ?? reader.read(),
+      read: async () => {
+        try {
+          return await (this.#stall?.then(reader.read) ?? reader.read());
+        } catch (error) {
+          if (!isSilent) throw error;
+          return new Promise<never>(noop);
+        }
+      },
       close: (reason) => {
         reader.close();
         if (this.#output !== output) return;
@@ -58,11 +66,12 @@ export class StreamUpload implements Upload {
       },
     };
     const output = streamLike(this.#original, source, this.#preferNode);
-    const abandon = (): void => {
+    const abandon = (isStopped = true): void => {
       if (this.#abandon !== abandon) return;
       this.#output = undefined;
       reader.close();
-      output.fail(abandonedError());
+      isSilent ||= !isStopped;
+      if (!isSilent) output.fail(abandonedError());
       this.#resume();
     };
     this.#output = output;

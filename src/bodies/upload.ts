@@ -71,7 +71,12 @@ function factoryUpload(call: HttpCall, factory: () => unknown): Upload {
       upload = own;
       // The call may have ended while the factory worked.
       if (finished) own?.finish(false);
-      return { body, ...(!finished && (await own?.next())), abandon: () => own?.finish(false) };
+      const copy = finished ? undefined : await own?.next();
+      const abandon = (isStopped?: boolean): void => {
+        copy?.abandon?.(isStopped);
+        own?.finish(false);
+      };
+      return { body, ...copy, abandon };
     },
     keep: () => !(upload instanceof StreamUpload && upload.failed),
     content: () => (upload ? undefined : made),

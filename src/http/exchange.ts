@@ -54,8 +54,8 @@ export interface Transfer<R = unknown> {
   isFault?(error: unknown): boolean;
   /** Whether the error says that the client has been closed, and takes no more requests. */
   isClosed?(error: unknown): boolean;
-  /** Stops an upload that has outlived its response. */
-  stopUpload?(): void;
+  /** Stops an upload that has outlived its response. `false` says that it could not. */
+  stopUpload?(): boolean | undefined;
 }
 
 /** One response, as an adapter describes it. */
@@ -113,6 +113,9 @@ export interface UploadCopy {
   headers?: HeaderEdits | undefined;
   /** Whether a timeout has to leave it running, because it could not be broken off safely. */
   mustFinish?: boolean;
-  /** Breaks this copy off, if it is still being sent. */
-  abandon?(): void;
+  /**
+   * Breaks this copy off, if it is still being sent. If its request could not be stopped, the copy
+   * just falls silent, since the client might take a failure for its end.
+   */
+  abandon?(isStopped?: boolean): void;
 }

@@ -35,19 +35,32 @@ export const isSlowToSend = (body: unknown): boolean =>
 class UploadSignal implements Signal {
   readonly aborted = false;
   reset: (() => void) | undefined;
+  /** Whether it is known which attempt of ours this is. */
+  isKnown = false;
 
   addEventListener(_: 'abort', reset: () => void): void {
     if (!this.reset) startListening();
     this.reset = reset;
+    if (!this.isKnown) unknownStreams.add(this);
   }
 
   removeEventListener(_: 'abort', reset: () => void): void {
     // undici 8 may have moved the request to another stream.
     if (this.reset !== reset) return;
     this.reset = undefined;
+    unknownStreams.delete(this);
     stopListening();
   }
 }
+
+/** The open streams that may be ours, or another client's. */
+const unknownStreams = new Set<UploadSignal>();
+
+/**
+ * Resets an upload that has outlived its response, which undici can no longer abort. Returns false
+ * if its stream may still be open. Its body must then not fail, or fetch would end it as if whole.
+ */
+export type Reset = () => boolean;
 
 /** An attempt whose request undici has yet to make. */
 interface Expected {
@@ -101,14 +114,11 @@ function stopListening(): void {
   if (--listeners === 0) listen('unsubscribe');
 }
 
-/**
- * Sends an attempt whose HTTP/2 stream is reset if undici gives up on it. Returns its result, and
- * the way to reset an upload that has outlived its response, which undici can no longer abort.
- */
+/** Sends an attempt whose HTTP/2 stream is reset if undici gives up on it. */
 export function sendResettable<R>(
   { method, url, body }: { method: string; url: string; body: unknown },
   send: () => Promise<R>,
-): [result: Promise<R>, reset: () => void] {
+): [result: Promise<R>, reset: Reset] {
   const target = targetOf(method, parseUrl(url));
   const waiting = byTarget.get(target) ?? new Set();
   let own: UploadSignal | undefined;
@@ -116,11 +126,16 @@ export function sendResettable<R>(
     target,
     found(signal) {
       own = signal;
+      own.isKnown = true;
       stopExpecting();
     },
   };
   function stopExpecting(): void {
     if (waiting.delete(expected) && !waiting.size) byTarget.delete(target);
+  }
+  function reset(): boolean {
+    own?.reset?.();
+    return own !== undefined || unknownStreams.size === 0;
   }
   function settled(): void {
     stopExpecting();
@@ -135,7 +150,7 @@ export function sendResettable<R>(
   let result: Promise<R> | undefined;
   try {
     result = send();
-    return [result, () => own?.reset?.()];
+    return [result, reset];
   } finally {
     sending = outer;
     Promise.resolve(result).then(settled, settled);
@@ -143,7 +158,7 @@ export function sendResettable<R>(
 }
 
 /** By a response of `resettingFetch`, the way to reset its upload. */
-export const uploadResets = new WeakMap<object, () => void>();
+export const uploadResets = new WeakMap<object, Reset>();
 
 type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 

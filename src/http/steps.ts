@@ -23,8 +23,8 @@ function create(call: HttpCall): HttpAttempt {
     cancel() {
       if (!attempt.outcome) attempt.controller?.abort();
       attempt.response?.discard();
-      attempt.transfer?.stopUpload?.();
-      attempt.upload?.abandon?.();
+      const isStopped = attempt.transfer?.stopUpload?.();
+      attempt.upload?.abandon?.(isStopped);
     },
   };
   return attempt;

@@ -145,6 +145,11 @@ const IN_DOUBT = {
     plain('Response timeout while trying to fetch https://api.test/ (over 900ms)'),
     viaNodeFetch(proxyEnded),
   ],
+  'Firefox 153': [
+    new TypeError('NetworkError when attempting to fetch resource.'),
+    new TypeError('Content-Length header of network response exceeds response Body.'),
+    new DOMException('The operation was aborted. ', 'AbortError'),
+  ],
   'got 14.6.6': [coded('ETIMEDOUT', "Timeout awaiting 'request' for 50ms")],
   'whatwg-fetch 3.6.20, read': [
     plain('Network request failed'),
@@ -207,6 +212,7 @@ const PERMANENT = {
     tunnel(`cause=write EPROTO ${openssl('wrong version number')}`),
   ],
   'node-fetch 2.7.0': [viaNodeFetch(selfSigned)],
+  'an abort, read': [new DOMException('The operation was aborted.', 'AbortError')],
   "axios 1.22.0's XHR adapter, read": [coded('ECONNABORTED', 'Request aborted')],
   'Bun 1.5.0': [bunTunnel('407 Proxy Authentication Required')],
   'Deno 2.9.6': [deno('proxy authentication required')],

@@ -2,7 +2,7 @@ import { withBody } from '../../bodies/response-like.js';
 import { isObject } from '../../core/values.js';
 import { followAsync } from '../../http/async-nesting.js';
 import { type ByteSource, isWebStream, webSource } from '../../http/bytes.js';
-import { resettingFetch, uploadResets } from '../../http/h2-reset.js';
+import { type Reset, resettingFetch, uploadResets } from '../../http/h2-reset.js';
 import { sendAttempt } from '../../http/nesting.js';
 
 type Fetch = typeof fetch;
@@ -11,7 +11,7 @@ type Fetch = typeof fetch;
 interface Observation extends Pick<Response, 'status' | 'headers' | 'url' | 'redirected' | 'type'> {
   /** axios's wrapper around a body cannot be cancelled while it waits for a chunk. This can. */
   body?: ByteSource;
-  reset?: (() => void) | undefined;
+  reset?: Reset | undefined;
 }
 
 const globalFetch: Fetch = (input, init) => fetch(input, init);

@@ -34,10 +34,10 @@ export function axiosTransfer(
     isFault: (error) => isCutBody(failureOf(error)),
     // The http adapter goes on uploading after it has settled.
     stopUpload() {
-      observationOf(request)?.reset?.();
       const isSending = request?.writableEnded === false || request?.writableFinished === false;
       // To destroy an HTTP/2 stream that is closing can freeze Node. See `h2-reset.ts`.
       if (isSending && !request?.closed) request?.destroy?.(abandonedError());
+      return observationOf(request)?.reset?.();
     },
   };
 }

@@ -20,8 +20,8 @@ export interface FetchParts {
   reply(response: Response, signal: AbortSignal | undefined): Reply<Response>;
   /** Replays the body that is locked inside a `Request`. */
   upload(request: Request, limit: number): Upload | undefined;
-  /** Stops an upload that has outlived this response. */
-  stopUpload?(response: Response): void;
+  /** Stops an upload that has outlived this response. See `Transfer`. */
+  stopUpload?(response: Response): boolean | undefined;
 }
 
 /** What a `Request` holds beside its URL and body. Any init at all makes fetch forget the first three. */

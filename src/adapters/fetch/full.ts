@@ -7,12 +7,13 @@ import { StreamUpload } from '../../bodies/stream-upload.js';
 import { fullClient, fullPolicy } from '../../client/full.js';
 import type { HttpRetryOptions } from '../../client/types.js';
 import { followAsync } from '../../http/async-nesting.js';
-import { type ByteSource, isNodeStream, isWebStream, type NodeStream } from '../../http/bytes.js';
+import { type ByteSource, isNodeStream, isWebStream } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
 import { resettingFetch, uploadResets } from '../../http/h2-reset.js';
 import { GLOBAL_RULES, installGlobal } from './global.js';
 import { stayAboveNext } from './next.js';
-import { destroyPipes, fetchReply } from './reply.js';
+import { nodeFetchSource } from './node-fetch.js';
+import { fetchReply } from './reply.js';
 import { requestUpload } from './request-upload.js';
 import type { Fetch, FetchLike, RetryingFetch } from './types.js';
 import { retrying, type WrapperParts, wrapArguments } from './wrap.js';
@@ -63,18 +64,7 @@ function movableReply(response: Response, signal: AbortSignal | undefined): Repl
 
   if (isNodeStream(body)) {
     // node-fetch's own `clone()` stalls unless both copies are read at once.
-    const open = (): ByteSource => {
-      // Only node-fetch 2 has this field.
-      if ('timeout' in response) passErrors(body);
-      const source = sourceOf(body);
-      return {
-        read: () => source.read(),
-        close() {
-          destroyPipes(body);
-          source.close();
-        },
-      };
-    };
+    const open = (): ByteSource => nodeFetchSource(response, body);
     const shared = sharedBody({ open, set, showsEncoding: true });
     return { ...reply, ...shared, handOver: () => shared.handOver() ?? result };
   }
@@ -98,26 +88,4 @@ function movableReply(response: Response, signal: AbortSignal | undefined): Repl
     owner: () => result.body ?? result,
     stream: { showsEncoding, take, replace: set },
   };
-}
-
-interface Piped extends NodeStream {
-  once(event: 'unpipe', listener: (source: Piped) => void): unknown;
-  emit(event: 'close'): unknown;
-  listenerCount(event: 'unpipe'): number;
-}
-
-/**
- * node-fetch 2 pipes the socket into the body and does not pass its errors on, so a body that is
- * cut would never end. A stream names its source only when the pipe is undone, as it is on `close`.
- */
-function passErrors(body: NodeStream): void {
-  const stream = body as Piped;
-  if (!stream.listenerCount('unpipe')) return;
-  stream.once('unpipe', (source) => {
-    source.on('error', (error) => stream.destroy?.(error));
-    if (source.errored) stream.destroy?.(source.errored);
-    passErrors(source);
-    source.pipe(stream);
-  });
-  stream.emit('close');
 }

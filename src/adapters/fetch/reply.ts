@@ -1,13 +1,8 @@
 import { quietly } from '../../core/values.js';
-import {
-  isNodeStream,
-  isWebStream,
-  type NodeStream,
-  webSource,
-  wholeSource,
-} from '../../http/bytes.js';
+import { isNodeStream, isWebStream, webSource, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
 import { headerReader } from '../../http/headers.js';
+import { destroyPipes } from './node-fetch.js';
 
 /** Tolerates responses without web streams: React Native's, node-fetch's and test doubles. */
 export function fetchReply(response: Response, signal: AbortSignal | undefined): Reply<Response> {
@@ -35,12 +30,6 @@ export function fetchReply(response: Response, signal: AbortSignal | undefined):
         isNodeStream(response.body) ? destroyPipes(response.body) : response.body?.cancel(),
       ),
   };
-}
-
-/** node-fetch 2 pipes the socket into the body, and does not pass a destroy back up. */
-export function destroyPipes(stream: NodeStream): void {
-  stream.on('unpipe', destroyPipes);
-  stream.destroy?.();
 }
 
 /**

@@ -1,10 +1,18 @@
 import type { RetryOverride } from '../../client/types.js';
+import type { NodeStream } from '../../http/bytes.js';
 
 export type Input = string | URL | Request;
 export type Init = RequestInit & RetryInit & { duplex?: 'half'; next?: unknown };
 /** Clients such as openapi-fetch copy the keys that they do not know onto their `Request`. */
 export type KeyedRequest = Request & RetryInit & Record<string, unknown>;
 export type Fetch = (input: Input, init?: Init) => Promise<Response>;
+
+/** The body of a node-fetch response. */
+export interface PipedStream extends NodeStream {
+  once(event: 'unpipe', listener: (source: PipedStream) => void): unknown;
+  emit(event: 'close'): unknown;
+  listenerCount(event: 'unpipe'): number;
+}
 
 /** Any function that is called like fetch. */
 export type FetchLike = (input: never, init?: never) => Promise<{ readonly status: number }>;

@@ -5,7 +5,7 @@ import { onAbort } from '../../core/signals.js';
 import { isObject, noop } from '../../core/values.js';
 import { isNodeStream } from '../../http/bytes.js';
 import type { Reply, Transfer } from '../../http/exchange.js';
-import { isLarge } from '../../http/h2-reset.js';
+import { isLarge, type Reset } from '../../http/h2-reset.js';
 import { isUnprocessedStream } from '../../http/network-errors.js';
 import { BilingualHandler } from './legacy.js';
 import type { Relay } from './relay.js';
@@ -25,7 +25,7 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
   /** The origin that was reached, if the request's options did not name it. */
   origin = '';
   /** These stop an upload that has outlived its response, over HTTP/2 and over HTTP/1.1. */
-  reset = noop;
+  reset: Reset | undefined;
   #dropSocket = noop;
   readonly #relay: Relay;
   readonly #role: Role;
@@ -166,10 +166,10 @@ export class UndiciTransfer extends BilingualHandler implements Transfer<UndiciR
     this.#controller?.resume();
   }
 
-  stopUpload(): void {
-    this.reset();
+  stopUpload(): boolean | undefined {
     // With no response, the socket that was seen may be the next request's.
     if (this.#queue) this.#dropSocket();
+    return this.reset?.();
   }
 
   close(): void {

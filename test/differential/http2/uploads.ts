@@ -173,16 +173,33 @@ describe.each(Object.entries(h2Clients))("another client's upload, beside %s,", 
   });
 });
 
-it("resets fetch's upload that had to wait for a full pool", async () => {
-  const { url, streams, halves } = await setUp(store, timeOut);
-  const dispatcher = h2Agent({ connections: 1 });
-  const fetch = wrapFetch(undici.fetch, atOnce({ attemptTimeout: 1000 }));
-  const before = undici.request(url, { dispatcher, method: 'PUT', body: 'x' });
-  const response = await fetch(url, put(halves(), { duplex: 'half', dispatcher }));
-  await (await before).body.dump();
-  expect(await response.text()).toBe('6');
-  expect(await fates(streams.slice(1))).toEqual(['broken off at 3', 'ended at 6']);
-});
+// undici makes such a request only later. Under fetch, we then cannot tell it from another client's.
+describe.each(['a wrapped fetch', 'a factory', 'the interceptor'])(
+  'an upload that had to wait for a full pool, under %s,',
+  (how) => {
+    it.each(BREAKS)('is not ended halfway after %s', async (what, first, given) => {
+      const { url, streams, halves, over } = await setUp(store, first);
+      // An agent with one connection would have no pool.
+      const factory = (origin, options) => new undici.Pool(origin, { ...options, connections: 1 });
+      const [agent, options] = [h2Agent({ factory }), atOnce(given)];
+      const isWrapped = how !== 'the interceptor';
+      const fetch = isWrapped ? wrapFetch(undici.fetch, options) : undici.fetch;
+      const dispatcher = isWrapped ? agent : agent.compose(retryInterceptor(options));
+      const body = how === 'a factory' ? { retry: { body: halves } } : { body: halves() };
+
+      const before = undici.request(url, { dispatcher: agent, method: 'PUT', body: 'x' });
+      const response = fetch(url, put(undefined, { duplex: 'half', dispatcher, ...body }));
+      await (await before).body.dump();
+      await until(() => streams[2]?.size);
+      over.open();
+      expect(await (await response).text()).toBe('6');
+
+      // Once its response has ended, such a stream is left open, for the server to close.
+      if (isWrapped && /has ended|202/.test(what)) streams[1].socket.destroy();
+      expect(await fates(streams.slice(1))).toEqual(['broken off at 3', 'ended at 6']);
+    });
+  },
+);
 
 it('listens to undici only while an upload of ours is open', async () => {
   const isListening = () => hasSubscribers('undici:request:create');
