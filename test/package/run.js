@@ -13,5 +13,10 @@ const tarball = pack();
 runChecks(process.execPath, join(root, 'test/package'), {
   TARBALL: tarball,
   PROJECT_ALONE: createProject(tarball),
-  PROJECT_WITH_PEERS: createProject(tarball, ...pinned, 'typescript@5.9.3'),
+  PROJECT_WITH_PEERS: createProject(
+    tarball,
+    ...pinned,
+    'typescript@5.9.3',
+    'typescript-4@npm:typescript@4.9.5',
+  ),
 });

@@ -1,4 +1,4 @@
-import { copyFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { serve } from '../support/server.ts';
@@ -7,7 +7,7 @@ import { output, root } from './tools.js';
 const { PROJECT_ALONE, PROJECT_WITH_PEERS } = process.env;
 
 const COMPILERS = {
-  'TypeScript 5': join(PROJECT_WITH_PEERS, 'node_modules/.bin/tsc'),
+  'TypeScript 5': join(PROJECT_WITH_PEERS, 'node_modules/typescript/bin/tsc'),
   'TypeScript 7': join(root, 'node_modules/.bin/tsc'),
 };
 const RESOLUTIONS = {
@@ -82,4 +82,30 @@ describe.each(Object.entries(COMPILERS))('%s', (name, tsc) => {
     const { url } = await serve(503, 200, 503, 200, 503, 200);
     expect(await output(process.execPath, [built, url], { cwd })).toBe('200 200 200\n');
   });
+});
+
+// axios has one set of types for each format, and NestJS's wrapper of it has only ESM.
+describe.each(Object.entries(COMPILERS))('under %s, the retry key is typed', (_, tsc) => {
+  test.each([
+    ['cts', 'mts'],
+    ['mts', 'cts'],
+  ])('in a .%s file that uses a .%s wrapper of axios', async (own, other) => {
+    const cwd = PROJECT_WITH_PEERS;
+    copyFileSync(join(cwd, 'types/wrapper.ts'), join(cwd, `types/wrapper.${other}`));
+    const source = readFileSync(join(cwd, 'types/wrapped.ts'), 'utf8');
+    const path = `./wrapper.${other.replace('ts', 'js')}`;
+    writeFileSync(join(cwd, 'types/importer.ts'), source.replace('./wrapper.js', path));
+    const resolution = [own, { module: 'nodenext' }];
+    expect(await compile(tsc, cwd, ['importer'], resolution, LIBS.Node)).toBe('');
+  });
+});
+
+test.each([
+  ['node16', 'cts', { module: 'node16' }],
+  ['node10', 'ts', { module: 'commonjs', esModuleInterop: true }],
+])('TypeScript 4.9 compiles the retry key of axios under %s', async (_, ...resolution) => {
+  const cwd = PROJECT_WITH_PEERS;
+  const tsc = join(cwd, 'node_modules/typescript-4/bin/tsc');
+  const settings = { ...LIBS['the DOM'], noUncheckedSideEffectImports: undefined };
+  expect(await compile(tsc, cwd, ['axios'], resolution, settings)).toBe('');
 });

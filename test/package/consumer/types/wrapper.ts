@@ -1,0 +1,6 @@
+import type { AxiosInstance, AxiosRequestConfig } from 'axios';
+
+export declare const http: {
+  axiosRef: AxiosInstance;
+  get(url: string, config?: AxiosRequestConfig): unknown;
+};
