@@ -1,7 +1,8 @@
-import axios from 'axios';
 import axiosRetry from 'axios-retry';
 import * as retryAxios from 'retry-axios';
 import { attachRetry } from '../../dist/esm/axios.js';
+// The copy that the package resolves, as in a program. Any other takes a slower path.
+import axios from '../../node_modules/axios/index.js';
 import { printTable, verdict } from '../report.js';
 import { compare, rowsOf } from './compare.js';
 import { startOrigin } from './origin.js';

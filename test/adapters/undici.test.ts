@@ -66,6 +66,13 @@ describe('dispatchers', () => {
     expect(hits.map(({ method }) => method)).toEqual(['GET']);
   });
 
+  it("shows beforeSend the whole URL of a Pool's first call", async () => {
+    const { url } = await serve(200);
+    const beforeSend = vi.fn();
+    await compose({ beforeSend }, new Pool(url)).dispatcher.request({ method: 'GET', path: '/a' });
+    expect(beforeSend.mock.calls.map(([{ request }]) => request.url)).toEqual([`${url}/a`]);
+  });
+
   it.each(['agent', 'pool'])('works on a mock %s', async (level) => {
     const agent = new MockAgent();
     agent.disableNetConnect();

@@ -15,7 +15,7 @@ async function importAxios(): Promise<void> {
 
 /**
  * The http or XHR adapter, if axios would pick it for a config and we have the instance's own copy.
- * Going through axios a second time to reach it costs a tenth of a whole request over loopback.
+ * Going through axios a second time to reach it adds several percent to a request over loopback.
  */
 export function builtInAdapter(instance: Instance, config: Config): Adapter | undefined {
   if (!hasTried) importAxios();

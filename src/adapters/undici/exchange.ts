@@ -1,15 +1,16 @@
 import { stringify } from 'node:querystring';
-import { isObject, noop } from '../../core/values.js';
+import { isObject } from '../../core/values.js';
 import type { Changes, Description, Exchange } from '../../http/exchange.js';
-import { isSlowToSend, sendResettable, type UndiciRequest } from '../../http/h2-reset.js';
+import { isSlowToSend, sendResettable } from '../../http/h2-reset.js';
 import { originOf, parseUrl } from '../../http/url.js';
 import { copyHeaders, editedPairs } from '../headers.js';
+import { listen } from './channels.js';
 import { toRecord } from './legacy.js';
 import type { Relay } from './relay.js';
 import type { UndiciResponse } from './reply.js';
 import { UndiciTransfer } from './transfer.js';
 import type { DispatchOptions } from './types.js';
-import { ATTEMPT, onRequest, type Upstream } from './upstream.js';
+import { ATTEMPT, type Upstream } from './upstream.js';
 
 const ONE_ORIGIN = 'undaunted: a request cannot leave the one origin of a Client or Pool';
 
@@ -68,19 +69,21 @@ export class UndiciExchange implements Exchange<UndiciResponse> {
     const upstream = this.#upstream;
     // Under undici 7, only the request shows that the dispatcher is a Client or Pool, and its origin.
     const isMoved = options.origin !== this.#options.origin;
-    const learn = ({ origin, path }: UndiciRequest): void => {
-      if (!path.startsWith(options.path) || (isMoved && origin !== this.#origin)) return;
-      upstream.origin = origin;
-      // It would take headers that were meant for the new origin to the old one.
-      if (isMoved) transfer.abort(new TypeError(ONE_ORIGIN));
-    };
-    const stop = (!options.origin || isMoved) && !upstream.origin ? onRequest(learn) : noop;
+    const mayLearn = (!options.origin || isMoved) && !upstream.origin;
+    const stop =
+      mayLearn &&
+      listen('undici:request:create', ({ request: { origin, path } }) => {
+        if (!path.startsWith(options.path) || (isMoved && origin !== this.#origin)) return;
+        upstream.origin = origin;
+        // It would take headers that were meant for the new origin to the old one.
+        if (isMoved) transfer.abort(new TypeError(ONE_ORIGIN));
+      });
     try {
       this.hasRoom = upstream.dispatch(options, transfer);
     } catch (error) {
       transfer.onResponseError(undefined, error);
     }
-    stop();
+    if (stop) stop();
     if (!options.origin) transfer.origin = upstream.origin ?? '';
     return transfer.result;
   }

@@ -12,10 +12,19 @@ import type { UndiciResponse } from './reply.js';
 import type { Dispatch } from './types.js';
 import { ATTEMPT, askForOrigin } from './upstream.js';
 
-/** The options under which calls may share state, by their origin, with another dispatcher's. */
-const SHARING = ['breaker', 'cooldown', 'failover', 'hedge', 'key', 'limiter', 'perRequest'];
-const shares = (options: unknown): boolean =>
-  isObject(options) && SHARING.some((name) => options[name]);
+/** The options that need a call's origin before its first attempt: for its key, or to sign it. */
+const BY_ORIGIN = [
+  'beforeSend',
+  'breaker',
+  'cooldown',
+  'failover',
+  'hedge',
+  'key',
+  'limiter',
+  'perRequest',
+];
+const needsOrigin = (options: unknown): boolean =>
+  isObject(options) && BY_ORIGIN.some((name) => options[name]);
 
 /**
  * An interceptor for `dispatcher.compose()` that retries. The last response comes back as a
@@ -40,7 +49,8 @@ export function retryInterceptor(
         return dispatch(options, handler);
       // undici 8 has its own errors for a handler that lacks a callback, which ours would hide.
       if (rest.length && isIncomplete(handler, options)) return dispatch(options, handler);
-      if (!options.origin && (shares(policy) || shares(options.retry))) askForOrigin(upstream);
+      if (!options.origin && (needsOrigin(policy) || needsOrigin(options.retry)))
+        askForOrigin(upstream);
       const relay = new Relay(handler);
       const finish = (call: Promise<UndiciResponse>): unknown =>
         call.then(

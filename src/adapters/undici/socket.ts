@@ -1,7 +1,5 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
-
-const CHANNEL = 'undici:client:sendHeaders';
+import { listen } from './channels.js';
 
 /**
  * undici gives an HTTP/1.1 socket a whole buffer at once, and goes on sending it after an early
@@ -10,12 +8,9 @@ const CHANNEL = 'undici:client:sendHeaders';
 export function watchUpload(): () => void {
   let socket: Socket | undefined;
   let written: number | undefined;
-  const listener = (message: unknown): void => {
-    socket ??= (message as { socket: Socket }).socket;
-  };
-  subscribe(CHANNEL, listener);
+  const stop = listen('undici:client:sendHeaders', (message) => (socket ??= message.socket));
   queueMicrotask(() => {
-    unsubscribe(CHANNEL, listener);
+    stop();
     written = socket?.bytesWritten;
   });
   // More bytes than ours are another request's. HTTP/2 leaves none waiting in its socket.

@@ -1,4 +1,6 @@
+import type { Socket as NetSocket } from 'node:net';
 import type { RetryOverride } from '../../client/types.js';
+import type { UndiciRequest } from '../../http/h2-reset.js';
 
 // What we use of undici, by shape, since the versions that we serve declare it differently.
 
@@ -69,3 +71,9 @@ export interface DispatchOptions {
 }
 
 export type Dispatch = (options: DispatchOptions, handler: AnyHandler) => boolean;
+
+/** What each diagnostics channel publishes. */
+export interface Messages {
+  'undici:request:create': { request: UndiciRequest };
+  'undici:client:sendHeaders': { socket: NetSocket };
+}

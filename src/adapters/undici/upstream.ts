@@ -1,6 +1,5 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import type { UndiciRequest } from '../../http/h2-reset.js';
 import { uuid } from '../../http/uuid.js';
+import { listen } from './channels.js';
 import type { Dispatch, DispatchOptions } from './types.js';
 
 /** Marks the options of an attempt, so that a second interceptor below passes it through. */
@@ -16,14 +15,6 @@ export interface Upstream {
   wasAsked?: boolean;
 }
 
-/** Hears of the requests that undici makes, until the function that it returns is called. */
-export function onRequest(hear: (request: UndiciRequest) => void): () => void {
-  const listener = (message: unknown): void =>
-    hear((message as { request: UndiciRequest }).request);
-  subscribe('undici:request:create', listener);
-  return () => unsubscribe('undici:request:create', listener);
-}
-
 /**
  * undici 7 does not tell an interceptor the origin of a Client or Pool, but its requests do. A guard
  * needs it before the first attempt, so this dispatches a request and ends it before it connects.
@@ -33,7 +24,7 @@ export function askForOrigin(upstream: Upstream): void {
   upstream.wasAsked = true;
   const path = `/${uuid()}`;
   const error = new Error('undaunted: this request only asked for the origin');
-  const stop = onRequest((request) => {
+  const stop = listen('undici:request:create', ({ request }) => {
     if (!request.path.includes(path)) return;
     upstream.origin = request.origin;
     request.onError?.(error);
