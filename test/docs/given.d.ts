@@ -1,5 +1,6 @@
 // The names that samples take for granted.
 import type { AxiosInstance } from 'axios';
+import type OpenAI from 'openai';
 import 'undaunted/axios';
 import type { RetryingFetch } from 'undaunted/fetch';
 
@@ -7,6 +8,9 @@ declare global {
   const api: AxiosInstance;
   const fetchWithRetry: RetryingFetch;
   const logger: { warn(line: string): void };
+  const llmFetch: typeof fetch;
+  const openai: OpenAI;
+  const secret: string;
   const url: string;
   const order: { id: string };
   class ConnectionError extends Error {}
