@@ -20,6 +20,8 @@ export const json = (value, status = 200, headers = {}) => ({
 
 /** Keeps the SDKs of a file from their vendors' hosts: they all send through the global fetch. */
 export function keepToLoopback() {
+  // A job is up to a thousand real requests. `run` ends one that hangs, by the fake clock.
+  vi.setConfig({ testTimeout: 120_000 });
   beforeEach(() => {
     const counts = { sent: 0, atServer: 0 };
     requests = counts;
