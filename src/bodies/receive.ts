@@ -1,10 +1,8 @@
 // The part of `bufferResponse` and `resume` that runs inside an attempt, under its timeouts.
-import { success } from '../core/attempt.js';
 import { retryLimit } from '../core/options.js';
-import type { HttpAttempt } from '../http/attempt.js';
 import { type ByteSource, readSome } from '../http/bytes.js';
 import type { HttpCall } from '../http/call.js';
-import type { Reply, Transfer } from '../http/exchange.js';
+import type { Reply } from '../http/exchange.js';
 import { isRepeatable, wasTurnedAway } from '../http/safety.js';
 import { isTransientReply } from '../http/transient.js';
 import type { HeaderReader } from '../http/types.js';
@@ -27,17 +25,7 @@ export const isResumable = (call: HttpCall, { status }: Reply): boolean =>
   status < 300 &&
   (isRepeatable(call) || call.policy.canResend !== undefined);
 
-export function receive(call: HttpCall, attempt: HttpAttempt): Promise<unknown> {
-  const transfer = attempt.transfer as Transfer;
-  // Not an `await`, which would take one of the ten frames of an error's stack from the caller.
-  return transfer.result.then(async (result) => {
-    if (!attempt.controller?.signal.aborted) attempt.reply = transfer.reply(success(result));
-    if (attempt.reply?.stream) await readAhead(call, attempt.reply);
-    return result;
-  });
-}
-
-async function readAhead(call: HttpCall, reply: Reply): Promise<void> {
+export async function readAhead(call: HttpCall, reply: Reply): Promise<void> {
   // A body that is about to be discarded is not worth waiting for.
   const willRetry =
     hasRetriesLeft(call) &&

@@ -1,31 +1,36 @@
 // `resume` sits above the loop. Each cut starts another loop, with the retries that are left.
-import { failure } from '../core/attempt.js';
-import { elapsed, type Stop } from '../core/call.js';
-import { recordInfo } from '../core/info.js';
+import { type Final, failure, newAttempt } from '../core/attempt.js';
+import { elapsed } from '../core/call.js';
 import { loop } from '../core/loop.js';
 import { onAbort } from '../core/signals.js';
 import { noop } from '../core/values.js';
-import type { HttpAttempt } from '../http/attempt.js';
+import type { Http, HttpAttempt } from '../http/attempt.js';
 import { type ByteSource, wholeSource } from '../http/bytes.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
 import type { Reply } from '../http/exchange.js';
+import { cancel } from '../http/steps.js';
 import { Progress } from './range.js';
 import { isResumable, withLengthCheck } from './receive.js';
+import type { BodyOptions } from './types.js';
 
-/** Makes a new call from the fields of one that has settled, with guards of its own. */
-export type Restart = (fields: HttpCall) => HttpCall;
+/** Gives guards of its own to a call that is made from one that has settled. */
+type Guard = (call: HttpCall) => void;
 
 /** Steps that give a successful response a body which outlasts cuts. */
-export const resuming = (steps: HttpSteps, restart: Restart): HttpSteps => ({
+export const resuming = (steps: HttpSteps, guard: Guard): HttpSteps => ({
   ...steps,
-  finish(call, attempt, reason) {
+  finish(call, attempt: Final<Http> & HttpAttempt, reason) {
+    const { resume }: HttpCall['policy'] & BodyOptions = call.policy;
     const { reply, response } = attempt;
-    if (reason || !response || !reply?.stream || !isResumable(call, reply)) {
+    if (!resume || reason || !response || !reply?.stream || !isResumable(call, reply)) {
       return steps.finish(call, attempt, reason);
     }
-    reply.stream.replace(new Download(steps, restart, call, attempt));
+    const download = new Download(steps, guard, call, attempt, reply);
+    reply.stream.replace(download);
     // The download keeps the upload, for as long as it may have to restart.
-    return steps.finish({ ...call, upload: undefined }, attempt, reason);
+    const finished = steps.finish({ ...call, upload: undefined }, attempt, reason);
+    download.result = finished.outcome.ok && finished.outcome.value;
+    return finished;
   },
 });
 
@@ -36,10 +41,10 @@ function takeBody({ reply, request }: HttpAttempt): ByteSource {
 
 /** A response body that, when it is cut, asks for the rest and goes on. */
 class Download implements ByteSource {
+  /** The response that the caller has. */
+  result: unknown;
   readonly #steps: HttpSteps;
-  readonly #restart: Restart;
-  /** The attempt whose response the caller has. */
-  readonly #first: HttpAttempt;
+  readonly #guard: Guard;
   readonly #progress: Progress;
   /** Aborts with the caller's signal, and also when the reader loses interest. */
   readonly #controller = new AbortController();
@@ -50,12 +55,11 @@ class Download implements ByteSource {
   #cut: { error: unknown } | undefined;
   #unlisten = noop;
 
-  constructor(steps: HttpSteps, restart: Restart, call: HttpCall, first: HttpAttempt) {
-    const reply = first.reply as Reply;
+  constructor(steps: HttpSteps, guard: Guard, call: HttpCall, first: HttpAttempt, reply: Reply) {
     this.#steps = steps;
-    this.#restart = restart;
+    this.#guard = guard;
     this.#call = call;
-    this.#attempt = this.#first = first;
+    this.#attempt = first;
     this.#source = takeBody(first);
     // A one-shot request body is not kept beyond the first byte, so it rules out ranges.
     this.#progress = new Progress(reply, call.upload ? '' : first.request.method);
@@ -98,7 +102,7 @@ class Download implements ByteSource {
   /** Runs a loop whose first attempt is the one that was cut. */
   async #fetchRest(error: unknown): Promise<void> {
     const last = this.#call;
-    const call = this.#restart({
+    const call: HttpCall = {
       ...last,
       steps: this.#restSteps(error),
       signal: this.#controller.signal,
@@ -106,14 +110,13 @@ class Download implements ByteSource {
       receive: undefined,
       // The total timeout bounded the call until it settled. Now it bounds each gap in the body.
       deadline: elapsed(last) + (last.policy.totalTimeout ?? Infinity),
-    });
+    };
+    this.#guard(call);
     this.#call = call;
-    const { request, record, upload } = this.#attempt;
-    if (record) record.error = error;
-    await loop(
-      call,
-      Object.assign(call.steps.create(call), { request, record, upload, outcome: failure(error) }),
-    );
+    const { request, upload, record = { duration: 0 } } = this.#attempt;
+    record.error = error;
+    const result = { number: call.attempts, outcome: failure(error), timedOut: false, record };
+    await loop(call, { ...newAttempt<Http>(request), ...result, upload });
   }
 
   #restSteps(error: unknown): HttpSteps {
@@ -122,30 +125,31 @@ class Download implements ByteSource {
     let mismatched = false;
     return {
       ...steps,
-      send(call, attempt, last) {
-        // The client knows only the caller's signal, so the attempt needs one of its own.
-        attempt.controller = new AbortController();
-        return steps.send(call, attempt, last);
-      },
+      // The client knows only the caller's signal, so the attempt needs one of its own.
+      send: (call, attempt, last) =>
+        steps.send(call, { controller: new AbortController(), ...attempt }, last),
       async assess(call, attempt) {
-        await steps.assess(call, attempt);
-        if (attempt.failed || !attempt.reply || progress.accepts(attempt.reply)) return;
-        mismatched = attempt.failed = attempt.transient = true;
+        const assessment = await steps.assess(call, attempt);
+        if (assessment.failed || !attempt.reply || progress.accepts(attempt.reply))
+          return assessment;
+        mismatched = true;
+        return { ...assessment, failed: true, transient: true };
       },
-      plan: async (call, last, next): Promise<Stop> =>
-        mismatched || !progress.canContinue ? 'body-not-replayable' : steps.plan(call, last, next),
-      finish: (call, attempt, reason) => {
+      review: async (call, last) =>
+        mismatched || !progress.canContinue
+          ? { ...last, ruling: 'body-not-replayable' }
+          : (steps.review?.(call, last) ?? last),
+      finish: (_, attempt: Final<Http> & HttpAttempt, reason) => {
         if (reason) {
-          attempt.cancel();
-          if (reason !== 'aborted' && reason !== 'callback-error') attempt.outcome = failure(error);
+          cancel(attempt);
         } else {
           const { signal } = this.#controller;
           onAbort(signal, () => attempt.controller?.abort(signal.reason));
           this.#attempt = attempt;
           this.#source = takeBody(attempt);
         }
-        recordInfo(call, attempt, reason, [Object(this.#first.outcome).value]);
-        return undefined;
+        const isCut = reason && reason !== 'aborted' && reason !== 'callback-error';
+        return { outcome: isCut ? failure(error) : attempt.outcome, alias: this.result };
       },
     };
   }

@@ -1,24 +1,27 @@
+import { newAttempt } from '../core/attempt.js';
 import { newCall } from '../core/call.js';
 import { loop } from '../core/loop.js';
-import { runAttempt } from '../core/send.js';
 import { now } from '../core/time.js';
 import { isObject } from '../core/values.js';
-import type { HttpCall } from '../http/call.js';
+import type { Http } from '../http/attempt.js';
+import type { HttpCall, HttpSteps } from '../http/call.js';
 import type { Exchange, Transfer } from '../http/exchange.js';
 import { headerMap } from '../http/headers.js';
-import { OutgoingRequest } from '../http/request.js';
+import { type Original, OutgoingRequest } from '../http/request.js';
 import { isListedMethod } from '../http/safety.js';
+import { receive } from '../http/steps.js';
 import { uuid } from '../http/uuid.js';
 import type { Policy, RetryOverride } from './types.js';
 
 /** What an entry point builds its calls from. `full.ts` has all the parts, and `lite.ts` few. */
 export interface Parts {
+  readonly steps: HttpSteps;
   /** Whether a first attempt can do without the parts just now. */
   isIdle(body: unknown): boolean;
   /** The options in force for one call. */
-  policy(override: RetryOverride | undefined, request: OutgoingRequest): Policy;
-  /** Gives a new call its steps, and whatever else it needs. */
-  equip(call: Omit<HttpCall, 'steps'>): HttpCall;
+  policy(override: RetryOverride | undefined, request: Original): Policy;
+  /** Gives a new call its upload, its guards and whatever else its options need. */
+  equip(call: HttpCall): void;
 }
 
 /** Makes the calls of one attachment. */
@@ -53,12 +56,17 @@ export function createClient(base: Policy, parts: Parts): Client {
     const given = exchange.describe();
     const method = given.method.trim().toUpperCase();
     const headers = headerMap(given.headers);
-    let request = new OutgoingRequest({ ...given, method, headers, body: exchange.body });
-    const policy = parts.policy(override, request);
+    const original: Original = { ...given, method, headers, body: exchange.body };
+    const policy = parts.policy(override, original);
+    original.key = policy.key;
+    let request = new OutgoingRequest(original);
     if (policy.idempotencyKey && !request.idempotencyKey && !isListedMethod(method, policy)) {
       request = request.with([['idempotency-key', uuid()]]);
     }
-    return parts.equip({ ...newCall(policy, exchange.signal, began), exchange, request });
+    const { steps } = parts;
+    const call: HttpCall = { steps, request, ...newCall(policy, exchange.signal, began), exchange };
+    parts.equip(call);
+    return call;
   }
 
   return {
@@ -68,19 +76,20 @@ export function createClient(base: Policy, parts: Parts): Client {
       (!isObject(body) || 'byteLength' in body) &&
       parts.isIdle(body),
 
-    async run(exchange, override, first, began = now()) {
-      let call: HttpCall;
+    run<R>(
+      exchange: Exchange<R>,
+      override: RetryOverride | undefined,
+      first?: Transfer<R>,
+      began = now(),
+    ) {
       try {
-        call = createCall(exchange, override, began);
+        const call = createCall(exchange, override, began);
+        const sent = first && receive(call, newAttempt<Http>(call.request), () => first, began);
+        // The steps serve every client, and hand back what this one's transfer gave.
+        return loop(call, sent) as Promise<R>;
       } catch (error) {
-        throw exchange.adaptError?.(error as Error) ?? error;
+        return Promise.reject(exchange.adaptError?.(error as Error) ?? error);
       }
-      const attempt = call.steps.create(call);
-      if (first) {
-        attempt.transfer = first;
-        await runAttempt(call, attempt, () => first.result, began);
-      }
-      return (await loop(call, attempt)) as never;
     },
   };
 }

@@ -1,8 +1,6 @@
 // Puts together the client that `attachRetry`, `wrapFetch` and `retryInterceptor` use.
-import { receive } from '../bodies/receive.js';
-import { resuming } from '../bodies/resume.js';
+import { readAhead } from '../bodies/receive.js';
 import { createUpload } from '../bodies/upload.js';
-import { publish, summarize, tracing } from '../core/diagnostics.js';
 import { guardsOf, pluginRules } from '../core/guard.js';
 import { COMMON_RENAMES, QUEUE_RULES, retryLimit } from '../core/options.js';
 import {
@@ -17,14 +15,9 @@ import {
 import { isObject } from '../core/values.js';
 import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
-import { type HttpAttempt, sentRequest } from '../http/attempt.js';
-import type { HttpCall, HttpSteps } from '../http/call.js';
+import type { HttpCall, HttpGuard, Router } from '../http/call.js';
 import { isLarge } from '../http/h2-reset.js';
-import { withHooks } from '../http/hooks.js';
-import { keysOf } from '../http/key.js';
-import { keepingLastResponse } from '../http/last-response.js';
-import { HTTP_STEPS } from '../http/steps.js';
-import { redactUrl } from '../http/url.js';
+import { OutgoingRequest } from '../http/request.js';
 import { type Client, createClient } from './client.js';
 import {
   clientPolicy,
@@ -34,13 +27,11 @@ import {
   refused,
   withOverride,
 } from './options.js';
+import { fullSteps } from './steps.js';
 import type { Policy } from './types.js';
 
-/** The options that hold guards, in the order that the guards are asked. */
-const GUARDS = ['failover', 'breaker', 'budget', 'cooldown', 'limiter'];
-
 /** The options that take the result of a `create` function. */
-const PLUGINS = [...GUARDS, 'hedge'];
+const PLUGINS = ['failover', 'breaker', 'cooldown', 'limiter', 'hedge'] as const;
 
 const CLIENT_RULES: Rules = {
   ...HTTP_RULES,
@@ -98,28 +89,6 @@ const RULES: OptionRules = {
   }),
 };
 
-const BASE_STEPS = keepingLastResponse(withHooks(HTTP_STEPS));
-
-const STEPS: HttpSteps = {
-  ...BASE_STEPS,
-  send(call, attempt, last) {
-    const send = (): Promise<HttpAttempt> => BASE_STEPS.send(call, attempt, last);
-    return call.attempts && tracing.resend
-      ? tracing.resend(call.attempts, sentRequest(attempt).url, send)
-      : send();
-  },
-  adaptError: (call, error) => call.exchange.adaptError?.(error) ?? error,
-  publish: (call, attempt, event, extra) =>
-    publish(event, () => ({
-      ...summarize(call, attempt),
-      client: call.exchange.client,
-      method: attempt.request.method,
-      url: redactUrl(attempt.request.url),
-      ...(attempt.response && { status: attempt.reply?.status }),
-      ...extra,
-    })),
-};
-
 /** Checks a client's options. `stricter` replaces the rules of some. */
 export function fullPolicy(options: object, stricter?: Rules): Policy {
   const policy = clientPolicy(options, { ...RULES, client: { ...CLIENT_RULES, ...stricter } });
@@ -132,16 +101,31 @@ export function fullClient(base: Policy): Client {
   const budget = new Budget(base.budget || {});
   const ownBudget = { '~budget': install('budget', budget) };
 
-  function guard(call: HttpCall): HttpCall {
-    const policy: Policy = call.policy;
-    const guards = guardsOf({ ...policy, budget: policy.budget !== false && ownBudget }, GUARDS);
-    call.guards = guards[0]?.admission(guards, call);
-    return call;
+  /** The guards of a policy, in the order that they are asked. */
+  const guardsIn = ({ failover, breaker, budget, cooldown, limiter }: Policy) =>
+    guardsOf<HttpGuard | Router>({
+      // First, so that the others see where an attempt goes.
+      failover,
+      // One that only refuses comes before those that make an attempt wait.
+      breaker,
+      budget: budget !== false && ownBudget,
+      cooldown,
+      limiter,
+    });
+  const baseGuards = guardsIn(base);
+
+  function guard(call: HttpCall): void {
+    const guards = call.policy === base ? baseGuards : guardsIn(call.policy);
+    const [first] = guards;
+    if (!first) return;
+    call.guards = new first.Admission(guards, call);
+    if (!('revise' in first.guard)) return;
+    call.router = first.guard;
+    call.request = first.guard.begin(call);
   }
 
-  const hasPlugin = PLUGINS.some((name) => Object(base)[name]?.[`~${name}`]);
   const isAlwaysBusy =
-    hasPlugin ||
+    PLUGINS.some((name) => base[name]) ||
     base.perRequest ||
     base.beforeSend ||
     base.isThrottled ||
@@ -149,29 +133,23 @@ export function fullClient(base: Policy): Client {
     base.resume;
 
   return createClient(base, {
+    steps: fullSteps(guard),
+
     isIdle: (body) => !isAlwaysBusy && budget.idle && !isLarge(body),
 
     policy(override, request) {
-      const route = base.perRequest?.(request.viewWithBody());
+      const route = base.perRequest?.(new OutgoingRequest(request).viewWithBody());
       const routed = withOverride(base, route, RULES, 'the result of perRequest');
       const policy = withOverride(routed, override, RULES);
-      const { mostRetries = Infinity } = request.original;
+      const { mostRetries = Infinity } = request;
       return mostRetries < retryLimit(policy) ? { ...policy, maxRetries: mostRetries } : policy;
     },
 
-    equip(fields) {
-      const { bufferResponse, hedge, resume }: Policy = fields.policy;
-      let steps = STEPS;
-      if (hedge) steps = (hedge['~hedge'] as (steps: HttpSteps) => HttpSteps)(steps);
-      if (resume) steps = resuming(steps, guard);
-      const call = {
-        ...fields,
-        steps,
-        keyOf: keysOf(fields.policy),
-      } as HttpCall;
-      if (bufferResponse || resume) call.receive = receive;
+    equip(call) {
+      const { bufferResponse, resume }: Policy = call.policy;
+      if (bufferResponse || resume) call.receive = readAhead;
       call.upload = createUpload(call);
-      return guard(call);
+      guard(call);
     },
   });
 }

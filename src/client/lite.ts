@@ -2,7 +2,6 @@
 import type { Rules } from '../core/validate.js';
 import { noop } from '../core/values.js';
 import { isOneShot } from '../http/bytes.js';
-import type { HttpCall } from '../http/call.js';
 import type { Upload } from '../http/exchange.js';
 import { HTTP_STEPS } from '../http/steps.js';
 import type { HttpPolicy } from '../http/types.js';
@@ -38,13 +37,11 @@ export const SEND_ONCE: Upload = {
 export function liteClient(options: object, stricter?: Rules): Client {
   const base = clientPolicy(options, { ...RULES, client: { ...HTTP_RULES, ...stricter } });
   return createClient(base, {
+    steps: HTTP_STEPS,
     isIdle: () => true,
     policy: (override) => withOverride(base, override, RULES),
-    equip: (call) =>
-      ({
-        ...call,
-        steps: HTTP_STEPS,
-        upload: isOneShot(call.exchange.body) ? SEND_ONCE : call.exchange.upload?.(2 ** 20),
-      }) as HttpCall,
+    equip(call) {
+      call.upload = isOneShot(call.exchange.body) ? SEND_ONCE : call.exchange.upload?.(2 ** 20);
+    },
   });
 }

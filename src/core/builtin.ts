@@ -20,12 +20,13 @@ interface Channel {
 }
 
 /** When Node 20 collects a channel, it also forgets a newer one of that name, with its subscribers. */
-const kept = new Set<Channel | undefined>();
+const kept = new Map<string, Channel | undefined>();
 
 /** A diagnostics channel, where the runtime has them. */
 export function channelOf(name: string): Channel | undefined {
-  const host = builtin<{ channel(name: string): Channel }>('node:diagnostics_channel');
-  const channel = host?.channel(name);
-  kept.add(channel);
+  const channel =
+    kept.get(name) ??
+    builtin<{ channel(name: string): Channel }>('node:diagnostics_channel')?.channel(name);
+  kept.set(name, channel);
   return channel;
 }

@@ -1,8 +1,7 @@
-import type { Attempt } from './attempt.js';
 import { channelOf } from './builtin.js';
-import { type Call, contextOf } from './call.js';
 import { shared } from './shared.js';
-import { quietly } from './values.js';
+import type { Context } from './types.js';
+import { isObject, quietly } from './values.js';
 
 /** All that a message may hold. Which fields it has depends on the event and the client. */
 export interface Message {
@@ -47,13 +46,12 @@ const isWord = (value: unknown): boolean =>
   typeof value === 'string' && /^[\w.:-]{1,64}$/.test(value);
 
 /** What a message says of any attempt. An error's own message is left out: it can hold secrets. */
-export function summarize(call: Call, attempt: Attempt): object {
-  const context = contextOf<object>(call, attempt);
-  const { name, code, cause } = Object(context.error);
-  const errorCode = code ?? cause?.code;
+export function summarize({ attempt, elapsed, error }: Context): object {
+  const { name, code, cause } = isObject(error) ? error : {};
+  const errorCode = code ?? (isObject(cause) && cause.code);
   return {
-    attempt: context.attempt,
-    elapsed: context.elapsed,
+    attempt,
+    elapsed,
     ...(isWord(name) && { errorName: name }),
     ...(isWord(errorCode) && { errorCode }),
   };

@@ -1,4 +1,3 @@
-import type { Attempt } from './attempt.js';
 import type { Call, Stop } from './call.js';
 import { shared } from './shared.js';
 import type { RetryInfo } from './types.js';
@@ -11,24 +10,27 @@ const records = shared('info', new WeakMap<object, RetryInfo>());
  * Gives `undefined` unless the call was retried or given up on.
  */
 export function retryInfo(responseOrError: unknown): RetryInfo | undefined {
-  return records.get(responseOrError as object);
+  return isObject(responseOrError) ? records.get(responseOrError) : undefined;
 }
 
 /** Files the call's story under each of `subjects`. */
-export function recordInfo(call: Call, attempt: Attempt, reason: Stop, subjects: unknown[]): void {
-  const { attempts, waited, history } = call;
-  const { hint: retryAfter } = attempt;
-  const info = {
-    attempts,
-    waited,
+export function recordInfo(
+  call: Call,
+  reason: Stop,
+  retryAfter: number | undefined,
+  subjects: unknown[],
+): void {
+  const info: RetryInfo = {
+    attempts: call.attempts,
+    waited: call.waited,
     ...(reason && { reason }),
     ...(retryAfter !== undefined && { retryAfter }),
+    history: [...call.history],
   };
-  // Not enumerable, so that errors stay out of JSON and of comparisons.
-  Object.defineProperty(info, 'history', { value: [...history] });
+  // So that errors stay out of JSON and of comparisons.
+  Object.defineProperty(info, 'history', { enumerable: false });
   for (const subject of subjects) {
     // An abort reason may be shared by many calls, so it cannot speak for this one.
-    if (isObject(subject) && subject !== call.signal?.reason)
-      records.set(subject, info as RetryInfo);
+    if (isObject(subject) && subject !== call.signal?.reason) records.set(subject, info);
   }
 }

@@ -1,62 +1,65 @@
-import { type Attempt, failure, type Outcome, unwrap } from './attempt.js';
 import {
-  type Call,
-  callBack,
-  contextOf,
-  expire,
-  interruption,
-  type Stop,
-  timeLeft,
-} from './call.js';
+  type Cleared,
+  type Final,
+  failure,
+  type Judged,
+  type Kind,
+  newAttempt,
+  type Planned,
+  type Sent,
+  unwrap,
+} from './attempt.js';
+import { type Call, expire, interruption, type Stop, timeLeft } from './call.js';
 import { recordInfo } from './info.js';
 import { retryLimit } from './options.js';
 import { createSchedule } from './schedule.js';
+import { callBack, contextOf, type RunningCall } from './steps.js';
 import { sleep } from './time.js';
+import type { Context } from './types.js';
 import { quietly } from './values.js';
 
 /**
- * The one retry loop: admit, send, judge, wait. It settles with the last attempt's outcome.
- * It can start from an attempt that already has an outcome.
+ * The one retry loop: wait, admit, send, judge. It settles with the last attempt's outcome.
+ * It can start from a `first` attempt that is already out.
  */
-export async function loop<T>(call: Call<Attempt<T>>, next = call.steps.create(call)): Promise<T> {
+export async function loop<K extends Kind>(
+  call: RunningCall<K>,
+  first?: Sent<K> | Promise<Sent<K>>,
+): Promise<K['result']> {
   const { steps } = call;
-  let last: Attempt<T> | undefined;
-  let stop: Stop;
+  let last: Judged<K> | undefined;
+  let end: [attempt: Final<K>, reason: Stop];
   try {
-    while (!stop) {
-      if (!next.outcome) {
-        throwIfOver(call);
-        // Awaited only if a guard makes us wait, so that a first attempt leaves in the same tick.
-        const admission = call.guards?.admit(next);
-        stop = typeof admission === 'object' ? await admission : admission;
-        if (stop) break;
-        throwIfOver(call);
-        const signing = steps.sign?.(call, next);
-        if (signing) {
-          stop = await signing;
-          if (stop) break;
-          throwIfOver(call);
-        }
-        next = await steps.send(call, next, last);
-      }
-      last = next;
-
-      if (!(await judge(call, last))) {
-        if (last.failed) stop = 'not-transient';
+    if (first) last = await steps.judge(call, await first, undefined);
+    for (;;) {
+      if (last?.ruling === 'retry') last = await review(call, last);
+      if (last && last.ruling !== 'retry') {
+        end = [last, last.ruling];
         break;
       }
 
-      next = steps.create(call);
-      stop = (await backOff(call, last, next)) ?? (await steps.prepare?.(call, last, next));
+      const planned = last ? await backOff(call, last) : newAttempt<K>(call.request);
+      // Each is awaited only if it has to wait, so that a first attempt leaves in the same tick.
+      const admitting = admit(call, planned);
+      const admitted = 'then' in admitting ? await admitting : admitting;
+      const signing = sign(call, admitted);
+      const next = 'then' in signing ? await signing : signing;
+      if ('reason' in next) {
+        const { reason, error } = next;
+        end = [last ?? { ...next, outcome: failure(error), hint: error?.retryAfter }, reason];
+        break;
+      }
+
+      throwIfOver(call);
+      const racing = steps.race?.(call, next, last);
+      last = await (racing ?? steps.judge(call, await steps.send(call, next, last), last));
     }
   } catch (error) {
-    last?.cancel?.();
-    last = steps.create(call);
-    last.outcome = failure(error);
-    stop = interruption(call) ?? 'callback-error';
+    if (last) steps.cancel?.(last);
+    const stopped = { ...newAttempt<K>(call.request), outcome: failure(error) };
+    end = [stopped, interruption(call) ?? 'callback-error'];
   }
-  // With no attempt sent, `next` holds the error of the guard that refused it.
-  return settle(call, last ?? next, stop);
+  return settle(call, ...end);
 }
 
 function throwIfOver(call: Call): void {
@@ -64,41 +67,48 @@ function throwIfOver(call: Call): void {
   if (timeLeft(call) <= 0) throw expire(call);
 }
 
-/** Whether an attempt should be retried. The guards and `shouldRetry` hear of each one once. */
-export function judge(call: Call, attempt: Attempt): Promise<boolean> {
-  attempt.verdict ??= (async () => {
-    const { shouldRetry } = call.policy;
-    const outcome = attempt.outcome as Outcome<unknown>;
-    await call.steps.assess(call, attempt);
-    call.guards?.release(attempt);
-    if (attempt.failed && interruption(call)) {
-      throw outcome.ok ? call.signal?.reason : outcome.error;
-    }
-    const wanted =
-      shouldRetry && (await callBack(call, () => shouldRetry(contextOf(call, attempt))));
-    return Boolean(wanted ?? attempt.transient);
-  })();
-  return attempt.verdict;
+type Clearing<K extends Kind> = Cleared<K> | Promise<Cleared<K>>;
+
+function admit<K extends Kind>(call: RunningCall<K>, attempt: Cleared<K>): Clearing<K> {
+  if ('reason' in attempt) return attempt;
+  throwIfOver(call);
+  return call.guards?.admit(attempt) ?? attempt;
 }
 
-/** Waits before a retry, or says why there will be none. */
-async function backOff(call: Call, last: Attempt, next: Attempt): Promise<Stop> {
-  const { policy, steps } = call;
-  if (call.attempts > retryLimit(policy)) return 'exhausted';
-  const stop = await (steps.plan ? steps.plan(call, last, next) : call.guards?.plan(last, next));
-  if (stop) return stop;
+function sign<K extends Kind>(call: RunningCall<K>, attempt: Cleared<K>): Clearing<K> {
+  if ('reason' in attempt) return attempt;
+  throwIfOver(call);
+  return call.steps.sign?.(call, attempt) ?? attempt;
+}
 
-  call.schedule ??= createSchedule(policy);
-  const backoff = next.skipsBackoff ? 0 : call.schedule(contextOf(call, last));
-  const delay = Math.max(backoff, next.minDelay ?? 0);
+function review<K extends Kind>(
+  call: RunningCall<K>,
+  last: Judged<K>,
+): Judged<K> | Promise<Judged<K>> {
+  if (call.attempts > retryLimit(call.policy)) return { ...last, ruling: 'exhausted' };
+  return call.steps.review?.(call, last) ?? last;
+}
+
+/** The next wait of the call's schedule. */
+export function nextBackoff<K extends Kind>(call: RunningCall<K>, last: Planned<K>): number {
+  call.schedule ??= createSchedule<Context & K['details']>(call.policy);
+  return call.schedule(contextOf(call, last));
+}
+
+/** Plans a retry, and waits until it is due. */
+async function backOff<K extends Kind>(call: RunningCall<K>, last: Judged<K>): Promise<Cleared<K>> {
+  const { policy, steps } = call;
+  const planned = await steps.plan(call, last, newAttempt(call.request));
+  if ('reason' in planned) return planned;
+
+  const delay = Math.max(planned.skipsBackoff ? 0 : nextBackoff(call, last), planned.minDelay);
   const { onRetry } = policy;
   if (onRetry && delay < timeLeft(call)) {
-    await callBack(call, () => onRetry(contextOf(call, last, { delay })));
+    await callBack(call, () => onRetry(Object.freeze({ ...contextOf(call, last), delay })));
   }
-  if (delay >= timeLeft(call)) return 'total-timeout';
+  if (delay >= timeLeft(call)) return { ...planned, reason: 'total-timeout' };
 
-  next.delay = delay;
-  if (last.record) last.record.delay = delay;
+  last.record.delay = delay;
   steps.publish?.(call, last, 'retry', { delay });
   // A paced retry waits out the hint in its guard's queue, where it keeps its place.
   const wait = last.paced && delay && delay === last.hint ? undefined : delay;
@@ -107,20 +117,24 @@ async function backOff(call: Call, last: Attempt, next: Attempt): Promise<Stop> 
     steps.during?.(call, last, delay),
   ]);
   call.waited += wait ?? 0;
-  return undefined;
+  const next = { ...planned, delay };
+  return steps.prepare?.(call, last, next) ?? next;
 }
 
-function settle<T>(call: Call<Attempt<T>>, attempt: Attempt<T>, reason: Stop): T {
+function settle<K extends Kind>(
+  call: RunningCall<K>,
+  attempt: Final<K>,
+  reason: Stop,
+): K['result'] {
   const { policy, steps } = call;
   if (reason) {
     steps.publish?.(call, attempt, 'give-up', { reason });
-    quietly(() => policy.onGiveUp?.(contextOf(call, attempt, { reason })));
+    quietly(() => policy.onGiveUp?.(Object.freeze({ ...contextOf(call, attempt), reason })));
   }
   call.guards?.close(reason);
-  const others = steps.finish(call, attempt, reason) ?? [];
-  const outcome = attempt.outcome as Outcome<T>;
+  const { outcome, alias } = steps.finish(call, attempt, reason);
   if (reason || call.attempts > 1) {
-    recordInfo(call, attempt, reason, [outcome.ok ? outcome.value : outcome.error, ...others]);
+    recordInfo(call, reason, attempt.hint, [outcome.ok ? outcome.value : outcome.error, alias]);
   }
   return unwrap(outcome);
 }

@@ -1,15 +1,17 @@
-import type { Attempt, Outcome } from './attempt.js';
-import { type Call, newCall, type Steps } from './call.js';
+import type { Assessed, Final, Planned, Sent } from './attempt.js';
+import { newCall } from './call.js';
 import { publish, summarize } from './diagnostics.js';
-import { guardsOf, type Plugin, pluginRules } from './guard.js';
+import { type Guard, guardsOf, type Plugin, pluginRules } from './guard.js';
+import { judge } from './judge.js';
 import { loop } from './loop.js';
 import { COMMON_RENAMES, COMMON_RULES, checkPolicy, QUEUE_RULES } from './options.js';
 import { runAttempt } from './send.js';
 import { follow } from './signals.js';
+import { contextOf, type RunningCall } from './steps.js';
 import { now, race } from './time.js';
 import type { CommonOptions, Context, QueueOptions } from './types.js';
 import { atLeast, callback, check, orInfinity, type Rules, renamed, text } from './validate.js';
-import { hasMethod, isFunction, noop } from './values.js';
+import { hasMethod, isFunction, isObject } from './values.js';
 
 /** What the operation is told about the attempt it is making. */
 export interface OperationAttempt {
@@ -66,16 +68,16 @@ type Operation<T> = (attempt: OperationAttempt) => T | PromiseLike<T>;
 /** A plain `function` counts only if it extends Error: a predicate would match nothing, silently. */
 function isClass(value: unknown): boolean {
   const prototype = isFunction(value) && Object.getOwnPropertyDescriptor(value, 'prototype');
-  return !!prototype && (!prototype.writable || 'message' in Object(prototype.value));
+  return (
+    !!prototype &&
+    (!prototype.writable || (isObject(prototype.value) && 'message' in prototype.value))
+  );
 }
-
-/** The options that hold guards, in the order that they are asked. */
-const GUARDS = ['breaker', 'limiter'] as const;
 
 const RULES: Rules = {
   ...COMMON_RULES,
   ...QUEUE_RULES,
-  ...pluginRules(GUARDS),
+  ...pluginRules(['breaker', 'limiter']),
   key: text,
   maxRetryAfter: orInfinity(atLeast(0)),
   signal: ['an AbortSignal', (value) => hasMethod<AbortSignal>(value, 'addEventListener')],
@@ -93,111 +95,74 @@ const ADVICE = renamed({ ...COMMON_RENAMES, retryAfter: 'delay, which sets every
  * its last error.
  * @example await retry(({ signal }) => query(signal), { retryOn: ConnectionError });
  */
-export function retry<T>(operation: Operation<T>, options: RetryOptions<T> = {}): Promise<T> {
-  try {
-    check('retry()', operation, callback);
-    checkPolicy(options, RULES, ADVICE);
-  } catch (error) {
-    return Promise.reject(error);
-  }
-  const began = now();
-  if (!isPlain(options)) return loop(operationCall(operation, options, began));
-
-  // A first success needs no decision, so the loop starts only at the first failure.
-  const first = invoke(operation, 1, options.signal);
-  return first.then(undefined, async () => {
-    const call = operationCall(operation, options, began);
-    const attempt = STEPS.create(call) as Attempt<T>;
-    await runAttempt(call, attempt, () => first, began);
-    return loop(call, attempt);
-  });
+export async function retry<T>(operation: Operation<T>, options: RetryOptions<T> = {}): Promise<T> {
+  check('retry()', operation, callback);
+  checkPolicy(options, RULES, ADVICE);
+  const { signal, breaker, limiter, key = '' } = options;
+  const call: OperationCall<T> = {
+    steps: STEPS,
+    request: { key },
+    operation,
+    ...newCall(options, signal, now()),
+  };
+  const guards = guardsOf<Guard<Run<T>>>({ breaker, limiter });
+  call.guards = guards[0] && new guards[0].Admission(guards, call);
+  return await loop(call);
 }
 
-/** Whether nothing has a say in a first attempt that succeeds. */
-const isPlain = (options: RetryOptions<never>): boolean =>
-  !(
-    options.shouldRetry ||
-    options.attemptTimeout ||
-    options.totalTimeout ||
-    options.signal?.aborted ||
-    GUARDS.some((name) => options[name])
-  );
+/** The kind of attempt that `retry()` makes. */
+interface Run<T> {
+  readonly request: { readonly key: string };
+  readonly result: T;
+  readonly received: object;
+  readonly details: Pick<RetryContext<T>, 'result' | 'error'>;
+}
 
-interface OperationCall<T = unknown> extends Call<Attempt<T>> {
-  readonly policy: RetryOptions<never>;
+interface OperationCall<T> extends RunningCall<Run<T>> {
+  readonly policy: RetryOptions<T>;
   readonly operation: Operation<T>;
 }
 
-function operationCall<T>(
-  operation: Operation<T>,
-  options: RetryOptions<never>,
-  began: number,
-): OperationCall<T> {
-  const call = {
-    ...newCall(options, options.signal, began),
-    steps: STEPS,
-    operation,
-  } as OperationCall<T>;
-  const guards = guardsOf(options, GUARDS);
-  call.guards = guards[0]?.admission(guards, call);
-  return call;
+function invoke<T>(call: OperationCall<T>, signal = call.policy.signal): T | PromiseLike<T> {
+  const { operation, attempts: attempt } = call;
+  // Unlike an HTTP client, an operation may ignore its signal, so we watch that too.
+  if (signal) return race(operation({ attempt, signal }), signal, Infinity, () => signal.reason);
+  let idle: AbortSignal | undefined;
+  return operation({
+    attempt,
+    // Made on demand: a controller costs more than the rest of the call, and a shared one leaks.
+    get signal() {
+      idle ??= new AbortController().signal;
+      return idle;
+    },
+  });
 }
 
-/** The argument of an operation that nothing can abort. */
-class Unabortable implements OperationAttempt {
-  readonly attempt: number;
-  #signal: AbortSignal | undefined;
+const STEPS = {
+  send: <T>(call: OperationCall<T>, attempt: Planned<Run<T>>) =>
+    runAttempt(call, attempt, (signal) => invoke(call, signal)),
 
-  constructor(attempt: number) {
-    this.attempt = attempt;
-  }
+  judge,
 
-  /** Made on demand: a controller costs more than the rest of the call, and a shared one leaks. */
-  get signal(): AbortSignal {
-    this.#signal ??= new AbortController().signal;
-    return this.#signal;
-  }
-}
-
-/** Unlike an HTTP client, an operation may ignore its signal, so we watch that too. */
-function invoke<T>(operation: Operation<T>, attempt: number, signal?: AbortSignal): Promise<T> {
-  try {
-    return signal
-      ? race(operation({ attempt, signal }), signal, Infinity, noop as () => T)
-      : Promise.resolve(operation(new Unabortable(attempt)));
-  } catch (error) {
-    return Promise.reject(error);
-  }
-}
-
-const STEPS: Steps<OperationCall, Attempt> = {
-  create: ({ policy }) => ({ key: policy.key ?? '' }),
-
-  async send(call, attempt) {
-    await runAttempt(call, attempt, (signal = call.policy.signal) =>
-      invoke(call.operation, call.attempts, signal),
-    );
-    return attempt;
-  },
-
-  assess({ policy: { retryOn } }, attempt) {
-    const outcome = attempt.outcome as Outcome<unknown>;
-    attempt.failed = !outcome.ok;
-    attempt.transient =
+  assess: <T>({ policy: { retryOn } }: OperationCall<T>, { outcome, timedOut }: Sent<Run<T>>) => ({
+    failed: !outcome.ok,
+    transient:
       !outcome.ok &&
-      (attempt.timedOut ||
-        !retryOn ||
-        [retryOn].flat().some((type) => outcome.error instanceof type));
-  },
+      (timedOut || !retryOn || [retryOn].flat().some((type) => outcome.error instanceof type)),
+  }),
 
-  finish({ signal }, { controller, outcome }) {
+  plan: <T>({ guards }: OperationCall<T>, last: Assessed<Run<T>>, next: Planned<Run<T>>) =>
+    guards?.plan(last, next) ?? next,
+
+  finish<T>({ signal }: OperationCall<T>, { controller, outcome }: Final<Run<T>>) {
     // The result may still be using the attempt's signal, as a response does for its body.
-    if (signal && controller && outcome?.ok) follow(signal, controller);
+    if (signal && controller && outcome.ok) follow(signal, controller);
+    return { outcome };
   },
 
-  details: (_, { outcome }) =>
+  details: <T>(_: unknown, { outcome }: Partial<Final<Run<T>>>) =>
     outcome?.ok ? { result: outcome.value } : { error: outcome?.error },
 
-  publish: (call, attempt, event, extra) =>
-    publish(event, () => ({ ...summarize(call, attempt), client: 'retry', ...extra })),
+  publish: <T>(call: OperationCall<T>, attempt: Planned<Run<T>>, event: string, extra: object) =>
+    publish(event, () => ({ ...summarize(contextOf(call, attempt)), client: 'retry', ...extra })),
 };

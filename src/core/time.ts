@@ -26,16 +26,16 @@ export function after(ms: number, action: () => void, unref?: boolean): () => vo
  * Settles like the work that `start` begins, unless the signal aborts or `ms` pass first. Then
  * `onTimeout` gives or throws the result. No timer or listener is left behind.
  */
-export async function within<T>(
+export async function within<T, U>(
   start: () => T | PromiseLike<T>,
   signal: Signal | undefined,
   ms: number,
-  onTimeout: () => T,
+  onTimeout: () => U,
   unref?: boolean,
-): Promise<T> {
+): Promise<T | U> {
   let cancelTimer = noop;
   let abort = noop;
-  const interrupted = new Promise<T>((resolve, reject) => {
+  const interrupted = new Promise<U>((resolve, reject) => {
     abort = () => reject(signal?.reason);
     const timeOut = (): void => {
       try {
@@ -67,13 +67,16 @@ export async function within<T>(
 }
 
 /** `within`, for work that has already begun. */
-export const race = <T>(
+export const race = <T, U>(
   work: T | PromiseLike<T>,
   signal: Signal | undefined,
   ms: number,
-  onTimeout: () => T,
+  onTimeout: () => U,
   unref?: boolean,
-): Promise<T> => within(() => work, signal, ms, onTimeout, unref);
+): Promise<T | U> =>
+  signal || ms < Infinity
+    ? within(() => work, signal, ms, onTimeout, unref)
+    : Promise.resolve(work);
 
 /** Always a real timer, so that even a zero wait yields to the event loop. */
 export const sleep = (ms: number, signal: Signal | undefined, unref?: boolean): Promise<void> =>

@@ -1,9 +1,9 @@
 // Whether a server is up, as the breaker and the failover both judge it.
-import type { Attempt } from '../core/attempt.js';
+import type { Assessed } from '../core/attempt.js';
 import type { Call } from '../core/call.js';
 import type { Permit } from '../core/guard.js';
 import { now } from '../core/time.js';
-import type { HttpAttempt } from '../http/attempt.js';
+import { isHttp } from '../http/attempt.js';
 import type { KeyState } from './keyed.js';
 import { Outcomes } from './outcomes.js';
 
@@ -107,16 +107,16 @@ export class Health implements KeyState {
   }
 
   /** Follows an attempt to its outcome, whether or not `admits` was in favour of it. */
-  watch(attempt: Attempt, call: Call): Permit {
+  watch(call: Call): Permit {
     const phase = this.#current();
     const report = phase.state === 'open' ? this.#probe(phase) : this.#sample(phase, call);
     this.#permits++;
     return {
-      release: (judged) => {
+      release: (end, isRetried) => {
         this.#permits--;
         this.#usedAt = now();
-        if (judged) weigh(judged, call, report);
-        else report(attempt.number ? 'unknown' : 'unsent');
+        if (typeof end === 'object') weigh(end, isRetried, report);
+        else report(end === 'unsent' ? end : 'unknown');
       },
     };
   }
@@ -193,24 +193,24 @@ export class Health implements KeyState {
 const isFull = ({ inFlight, passed, since }: HalfOpen): boolean =>
   inFlight >= (RAMP_START + passed) * 2 ** Math.floor((now() - since) / RAMP_DOUBLING_MS);
 
-/** Reports what a judged attempt shows. Only a transient failure counts against the server. */
-function weigh(attempt: Attempt, call: Call, report: Report): void {
-  const { response, throttled }: Partial<HttpAttempt> = attempt;
-  const status = throttled ? 429 : response?.view.status;
+/** Reports what an attempt shows. Only a transient failure counts against the server. */
+function weigh(attempt: Assessed, isRetried: Promise<boolean> | undefined, report: Report): void {
+  const received = isHttp(attempt) && attempt.response ? attempt.reply?.status : undefined;
+  const status = attempt.throttled ? 429 : received;
   // A server that says 404 or 429 is up, even if the caller has those retried.
   const isSuspect = attempt.failed && (status === undefined || status >= 500 || status === 408);
   // A caller who wants no retry has not said that the server is up. But under `retry()` every error
   // is transient, until `shouldRetry` says which are the caller's own.
-  const isPlainFault = attempt.transient && (attempt.timedOut || 'request' in attempt);
-  const conclude = (isFault: unknown): void => {
+  const isPlainFault = attempt.transient && (attempt.timedOut || isHttp(attempt));
+  const conclude = (isFault: boolean): void => {
     // To decline a later retry may only mean "enough".
     const isDoubtful = attempt.transient && attempt.number !== 1;
     report(isFault ? 'failed' : isDoubtful ? 'unknown' : 'passed');
   };
   if (!isSuspect) {
     report('passed');
-  } else if (!isPlainFault && call.policy.shouldRetry && attempt.verdict) {
-    attempt.verdict.then(conclude, () => conclude(attempt.transient));
+  } else if (!isPlainFault && isRetried) {
+    isRetried.then(conclude, () => conclude(attempt.transient));
   } else {
     conclude(attempt.transient);
   }

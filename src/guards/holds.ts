@@ -1,11 +1,8 @@
-import type { Attempt } from '../core/attempt.js';
-import type { Call } from '../core/call.js';
 import { publish } from '../core/diagnostics.js';
 import { race } from '../core/time.js';
 import { callback, check, positive, type Rules } from '../core/validate.js';
 import { hasMethod, isObject, quietly } from '../core/values.js';
-import type { HttpAttempt } from '../http/attempt.js';
-import type { HttpCall } from '../http/call.js';
+import type { HttpAssessed } from '../http/attempt.js';
 import { withUrl } from '../http/change-request.js';
 import { timeUntilRoom } from '../http/hints/quota.js';
 import { isThrottled } from '../http/throttle.js';
@@ -55,11 +52,11 @@ export interface HeldState extends KeyState {
 }
 
 /** The key of the origin that answered, which after a redirect is not the one that was asked. */
-export function keyOfReply({ key, request, reply }: HttpAttempt, { keyOf }: HttpCall): string {
+export function keyOfReply({ request, reply }: HttpAssessed): string {
   const origin = reply?.url && originOf(reply.url);
-  if (!origin || origin === request.origin) return key;
+  if (!origin || origin === request.origin) return request.key;
   try {
-    return keyOf?.(withUrl(request, reply.url)) ?? origin;
+    return withUrl(request, reply.url).key;
   } catch {
     // A `key` that reads credentials finds none at another origin.
     return origin;
@@ -104,13 +101,14 @@ export class Holds<S extends HeldState> {
   }
 
   /**
-   * Takes up what a response says of the rate limit, and marks the attempt as paced if a hold now
-   * times its retry. A probe's answer replaces the hold, unless it is throttled with no hint.
+   * Takes up what a response says of the rate limit, and returns whether a hold now times the
+   * attempt's retry. A probe's answer replaces the hold, unless it is throttled with no hint.
    */
-  report(attempt: Attempt, call: Call, isProbe: boolean): void {
-    const { request, reply, hint, key } = attempt as HttpAttempt;
-    if (!reply) return;
-    const replyKey = keyOfReply(attempt as HttpAttempt, call as HttpCall);
+  report(attempt: HttpAssessed, isProbe: boolean): boolean {
+    const { request, reply, hint } = attempt;
+    if (!reply) return false;
+    const { key } = request;
+    const replyKey = keyOfReply(attempt);
     const throttled = isThrottled(attempt);
     // A success has a hint only if its quota is used up. `retryAfter` may have shortened that.
     const room = throttled || !hint ? hint : timeUntilRoom(reply.headers);
@@ -127,7 +125,7 @@ export class Holds<S extends HeldState> {
       this.pause(replyKey, this.ensure(replyKey).hold, ms, false);
     if (ms) this.get(replyKey)?.update();
     if (isProbe) state?.update();
-    if (ms && ms === hint && replyKey === key) attempt.paced = true;
+    return ms > 0 && ms === hint && replyKey === key;
   }
 
   /** Makes a hold of this key last `ms` more, here and in the store. A probe's answer `replaces` it. */

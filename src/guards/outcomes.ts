@@ -43,8 +43,8 @@ export class Outcomes {
     samples.push({ order, failed, time });
     this.#failures += Number(failed);
     while (samples.length > this.#minimum) {
-      const oldest = samples[0] as Sample;
-      if (samples.length <= ENOUGH && oldest.time > time - WINDOW_MS) break;
+      const [oldest] = samples;
+      if (!oldest || (samples.length <= ENOUGH && oldest.time > time - WINDOW_MS)) break;
       this.#failures -= Number(oldest.failed);
       samples.shift();
     }

@@ -1,3 +1,4 @@
+import { newAttempt, type Planned } from '../core/attempt.js';
 import { timeLeft } from '../core/call.js';
 import type { Plugin } from '../core/guard.js';
 import { retryLimit } from '../core/options.js';
@@ -5,7 +6,7 @@ import { race } from '../core/time.js';
 import { atLeast, checkOptions, type Rules } from '../core/validate.js';
 import { noop } from '../core/values.js';
 import { Keyed } from '../guards/keyed.js';
-import type { HttpAttempt } from '../http/attempt.js';
+import type { Http, HttpJudged } from '../http/attempt.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
 import { isListedMethod } from '../http/safety.js';
 import { Pace } from './pace.js';
@@ -57,28 +58,28 @@ export function createHedge(options: HedgeOptions = {}): Hedge {
   const { delay: fixedDelay, quantile = 0.95, maxLoad = 0.1 } = options;
   const paces = new Keyed<Pace>();
 
-  async function send(
-    steps: HttpSteps,
+  async function run(
     call: HttpCall,
-    first: HttpAttempt,
-    last: HttpAttempt | undefined,
-  ): Promise<HttpAttempt> {
-    const pace = paces.ensure(first.key, () => new Pace());
+    attempt: Planned<Http>,
+    last: HttpJudged | undefined,
+  ): Promise<HttpJudged> {
+    const pace = paces.ensure(attempt.request.key, () => new Pace());
     // Retries earn nothing, or an outage would pay for more hedges.
     pace.earn(call.attempts ? 0 : maxLoad);
     const delay = fixedDelay ?? pace.above(quantile) ?? Infinity;
-    const contest = new Race(steps, call);
-    let kept: HttpAttempt | undefined;
+    const contest = new Race(call, attempt, last);
+    const { first } = contest;
+    let kept: HttpJudged | undefined;
     try {
-      const sent = contest.start(first, last);
-      await race<unknown>(sent, undefined, delay, noop, call.policy.unref);
-      const hedge = !first.outcome && pace.canAfford && admitHedge(call);
-      if (hedge) {
+      await race(first.arrival, undefined, delay, noop, call.policy.unref);
+      const admitted = !first.sent && pace.canAfford && admitHedge(call);
+      if (admitted) {
         pace.spend();
         // A hedge that could not be signed must not fail the call.
-        const signing = steps.sign?.(call, hedge, sent)?.catch(() => 'callback-error');
-        if (signing && ((await signing) || first.outcome || isOver(call))) {
-          call.guards?.release(hedge);
+        const signing = call.steps.sign?.(call, admitted, first.arrival)?.catch(noop);
+        const hedge = signing ? await signing : admitted;
+        if (!hedge || 'reason' in hedge || first.sent || isOver(call)) {
+          call.guards?.release(admitted);
         } else {
           contest.start(hedge);
           call.steps.publish?.(call, hedge, 'hedge', { delay });
@@ -90,17 +91,13 @@ export function createHedge(options: HedgeOptions = {}): Hedge {
       await contest.end(kept);
       // An attempt that lost took at least this long. Leaving it out would drag the quantile down,
       // as would failures, which tend to be fast.
-      if (kept && first.record && !first.failed) pace.record(first.record.duration);
+      if (kept && first.sent && !first.judged?.failed) pace.record(first.sent.record.duration);
     }
   }
 
-  return {
-    '~hedge': (steps: HttpSteps): HttpSteps => ({
-      ...steps,
-      send: (call, attempt, last) =>
-        mayHedge(call) ? send(steps, call, attempt, last) : steps.send(call, attempt, last),
-    }),
-  };
+  const step: HttpSteps['race'] = (call, attempt, last) =>
+    mayHedge(call) ? run(call, attempt, last) : undefined;
+  return { '~hedge': step };
 }
 
 /** Whether two copies of the next attempt could do no harm, and the retry limit allows both. */
@@ -115,8 +112,8 @@ function mayHedge({ policy, request: { method }, upload, attempts }: HttpCall): 
 const isOver = (call: HttpCall): boolean => call.signal?.aborted || timeLeft(call) <= 0;
 
 /** A second attempt, if every guard lets it go at once. */
-function admitHedge(call: HttpCall): HttpAttempt | undefined {
+function admitHedge(call: HttpCall): Planned<Http> | undefined {
   if (isOver(call)) return undefined;
-  const hedge = call.steps.create(call);
-  return (call.guards?.tryAdmit(hedge) ?? true) ? hedge : undefined;
+  const hedge = newAttempt<Http>(call.request);
+  return call.guards ? call.guards.tryAdmit(hedge) : hedge;
 }

@@ -41,25 +41,20 @@ export class Pace implements KeyState {
 
   record(latency: number): void {
     this.#sorted.splice(this.#placeOf(latency), 0, latency);
-    if (this.#byAge.push(latency) <= MOST_SAMPLES) return;
-    this.#sorted.splice(this.#placeOf(this.#byAge.shift() as number), 1);
+    const oldest = this.#byAge.push(latency) > MOST_SAMPLES ? this.#byAge.shift() : undefined;
+    if (oldest !== undefined) this.#sorted.splice(this.#placeOf(oldest), 1);
   }
 
   /** The first whole millisecond above that quantile of the latencies, if there are enough. */
   above(quantile: number): number | undefined {
     const { length } = this.#sorted;
-    if (length < FEWEST_SAMPLES) return undefined;
-    return Math.floor(this.#sorted[Math.floor(quantile * length)] as number) + 1;
+    const latency = this.#sorted[Math.floor(quantile * length)];
+    return latency === undefined || length < FEWEST_SAMPLES ? undefined : Math.floor(latency) + 1;
   }
 
   /** The index of the first latency that is not below this one. */
   #placeOf(latency: number): number {
-    let [low, high] = [0, this.#sorted.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if ((this.#sorted[middle] as number) < latency) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    const at = this.#sorted.findIndex((other) => other >= latency);
+    return at < 0 ? this.#sorted.length : at;
   }
 }

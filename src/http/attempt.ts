@@ -1,34 +1,45 @@
-import type { Attempt } from '../core/attempt.js';
+import type { Assessed, Judged, Planned, Sent } from '../core/attempt.js';
 import type { Reply, Transfer, UploadCopy } from './exchange.js';
 import type { OutgoingRequest } from './request.js';
 import type { PendingResponse } from './response.js';
+import type { HttpContext } from './types.js';
 
-/** An attempt at an HTTP call. It owns its request, its upload and its response. */
-export interface HttpAttempt<R = unknown> extends Attempt<R> {
-  /** What it sends. A guard may put another request here before it is sent. */
-  request: OutgoingRequest;
-  /** That request as `beforeSend` changed it. It is kept apart, so that the key stays the same. */
-  signed?: OutgoingRequest;
-  upload?: UploadCopy | undefined;
-  transfer?: Transfer<R>;
-  /** The response, even if its body was then cut. */
-  reply?: Reply<R> | undefined;
-  /** The response, unless its body was cut. */
-  response?: PendingResponse<R>;
-  /** The answer that came after a timeout had ended the attempt, if one does. */
-  lateReply?: Promise<Reply<R> | undefined>;
-  /** What the `isThrottled` option said of its response, if anything. */
-  throttled?: boolean | undefined;
-  /** Set if `canResend`, or a redirect, has said that repeating it does no harm. */
-  isHarmless?: true | undefined;
-  /** Whether `retryAfter` has been asked about it. */
-  askedHint?: boolean;
-  /** Whether the client has been closed since, so that no retry can follow it. */
-  isFinal?: boolean;
-  /** Whether `beforeRetry` ran before it. */
-  prepared?: boolean;
-  cancel(): void;
+/** What an attempt gains just before it is sent. */
+interface Outgoing {
+  /** Its request as `beforeSend` changed it. It is kept apart, so that the key stays the same. */
+  readonly signed?: OutgoingRequest;
+  readonly upload?: UploadCopy | undefined;
 }
 
+/** What sending an attempt leaves. A client that throws at once leaves none of it. */
+interface Received extends Outgoing {
+  readonly transfer?: Transfer | undefined;
+  /** The response, even if its body was then cut. */
+  readonly reply?: Reply | undefined;
+  /** The response, unless its body was cut. */
+  readonly response?: PendingResponse | undefined;
+  /** The answer that came after we had ended the attempt, if one does. */
+  readonly lateReply?: Promise<Reply | undefined> | undefined;
+}
+
+/** The kind of attempt that an HTTP call makes. */
+export interface Http {
+  readonly request: OutgoingRequest;
+  readonly result: unknown;
+  readonly received: Received;
+  readonly details: Omit<HttpContext, 'attempt' | 'elapsed'>;
+}
+
+export type HttpPlanned = Planned<Http> & Outgoing;
+export type HttpSent = Sent<Http>;
+export type HttpAssessed = Assessed<Http>;
+export type HttpJudged = Judged<Http>;
+
+/** An attempt at any stage. */
+export type HttpAttempt = Planned<Http> & Partial<HttpSent>;
+
+/** For a guard that also serves `retry()`. */
+export const isHttp = (attempt: Assessed): attempt is HttpAssessed => 'method' in attempt.request;
+
 /** The request as it goes to the server. */
-export const sentRequest = ({ signed, request }: HttpAttempt): OutgoingRequest => signed ?? request;
+export const sentRequest = ({ signed, request }: HttpPlanned): OutgoingRequest => signed ?? request;

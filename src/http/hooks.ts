@@ -1,9 +1,15 @@
 // Lets the user's hooks answer "throttled?", "when?" and "safe?", and change the request.
-import { callBack, contextOf, interruption, type Stop } from '../core/call.js';
+import type { Assessment, Cleared, Planned } from '../core/attempt.js';
+import { bounded, interruption } from '../core/call.js';
+import { callBack, contextOf } from '../core/steps.js';
 import { atLeast, check, flag, orInfinity } from '../core/validate.js';
-import { type HttpAttempt, sentRequest } from './attempt.js';
-import { sign } from './before-send.js';
-import { bodyReaders } from './bytes.js';
+import {
+  type Http,
+  type HttpJudged,
+  type HttpPlanned,
+  type HttpSent,
+  sentRequest,
+} from './attempt.js';
 import type { HttpCall, HttpSteps } from './call.js';
 import { readChanges, withChanges, withoutEchoes } from './change-request.js';
 import { hintOf } from './hints/hint.js';
@@ -13,88 +19,101 @@ import { isTransientReply } from './transient.js';
 export const withHooks = (steps: HttpSteps): HttpSteps => ({
   ...steps,
 
-  sign,
+  sign: (call, attempt, until) => call.policy.beforeSend && askBeforeSend(call, attempt, until),
 
-  assess(call, attempt) {
-    steps.assess(call, attempt);
-    // A healthy response is not held up by a `retryAfter` that reads bodies.
-    const askWhen = (): unknown =>
-      (attempt.failed || attempt.hint !== undefined) && askRetryAfter(call, attempt);
-    return call.policy.isThrottled ? askIsThrottled(call, attempt).then(askWhen) : askWhen();
+  async assess(call, attempt) {
+    let assessment = await steps.assess(call, attempt);
+    if (call.policy.isThrottled) assessment = await askIsThrottled(call, attempt, assessment);
+    if (!call.policy.retryAfter || !needsHintAtOnce(assessment)) return assessment;
+    return { ...assessment, hint: (await askRetryAfter(call, attempt)) ?? assessment.hint };
   },
 
-  async plan(call, last, next) {
+  async review(call, last) {
     const { canResend } = call.policy;
     const safe = canResend && (await callBack(call, () => canResend(contextOf(call, last))));
     if (safe !== undefined) check('the result of canResend', safe, flag);
-    if (safe === false) return 'unsafe-method';
-    last.isHarmless ??= safe;
-    await askRetryAfter(call, last);
-    return steps.plan(call, last, next);
+    if (safe === false) return { ...last, ruling: 'unsafe-method' };
+    const hint = needsHintAtOnce(last) ? undefined : await askRetryAfter(call, last);
+    return { ...last, isHarmless: last.isHarmless || safe, hint: hint ?? last.hint };
   },
 
-  prepare,
-
-  details: (call, attempt) => ({
-    ...steps.details(call, attempt),
-    request: sentRequest(attempt).view({
-      // Not the URL from `beforeSend`: `beforeRetry` would hand its signature on to other attempts.
-      url: attempt.request.url,
-      ...bodyReaders(() => requestText(call)),
-    }),
-  }),
+  prepare: askBeforeRetry,
 });
 
-async function askIsThrottled(call: HttpCall, attempt: HttpAttempt): Promise<void> {
+/** A healthy response is not held up by a `retryAfter` that reads bodies, unless it is retried. */
+const needsHintAtOnce = ({ failed, hint }: Assessment): boolean => failed || hint !== undefined;
+
+/** Lets the user sign an attempt, once its turn has come and its endpoint is chosen. */
+async function askBeforeSend(
+  call: HttpCall,
+  attempt: Planned<Http>,
+  until: Promise<unknown> | undefined,
+): Promise<HttpPlanned & Cleared<Http>> {
+  // A `body` function may give each attempt another body, and the hook must read this one's.
+  const upload = 'body' in call.policy ? await bounded(call, call.upload?.next()) : undefined;
+  const result = await callBack<unknown>(call, () => {
+    const context = contextOf(call, { ...attempt, number: call.attempts + 1 });
+    const answer = call.policy.beforeSend?.(context);
+    return until ? Promise.race([answer, until.then(() => undefined)]) : answer;
+  });
+  const signed = withChanges(attempt.request, readChanges(result, 'beforeSend'), 'beforeSend');
+  // The guards gave their permits for this origin, and the credentials were chosen for it.
+  if (signed.origin !== attempt.request.origin) {
+    throw new TypeError(
+      "undaunted: the url from beforeSend must keep the request's origin; use beforeRetry or a failover to change that",
+    );
+  }
+  if (!mayResend(call, signed)) return { ...attempt, reason: 'unsafe-method' };
+  return { ...attempt, signed, upload };
+}
+
+async function askIsThrottled(
+  call: HttpCall,
+  attempt: HttpSent,
+  assessment: Assessment,
+): Promise<Assessment> {
   const { policy } = call;
   const { reply, response } = attempt;
-  if (!reply || !response || interruption(call)) return;
-  const answer = await callBack(call, () => policy.isThrottled?.(contextOf(call, attempt)));
+  if (!reply || !response || interruption(call)) return assessment;
+  const context = Object.freeze({ ...contextOf(call, attempt), response: response.view });
+  const throttled = await callBack(call, () => policy.isThrottled?.(context));
   // `body.error && ...` gives `null` for many a healthy answer.
-  if (answer === undefined || answer === null) return;
-  check('the result of isThrottled', answer, flag);
-  attempt.throttled = answer;
-  if (!answer) return;
-  attempt.failed = true;
-  attempt.transient = isTransientReply(call, { ...reply, status: 429 });
-  attempt.hint = hintOf(reply, policy, true);
+  if (throttled === undefined || throttled === null) return assessment;
+  check('the result of isThrottled', throttled, flag);
+  if (!throttled) return { ...assessment, throttled };
+  const transient = isTransientReply(call, { ...reply, status: 429 });
+  return { throttled, failed: true, transient, hint: hintOf(reply, policy, true) };
 }
 
-async function askRetryAfter(call: HttpCall, attempt: HttpAttempt): Promise<void> {
+async function askRetryAfter(call: HttpCall, attempt: HttpSent): Promise<number | undefined> {
   const { retryAfter } = call.policy;
-  if (!retryAfter || attempt.askedHint || interruption(call)) return;
-  attempt.askedHint = true;
+  if (!retryAfter || interruption(call)) return undefined;
   const hint = await callBack(call, () => retryAfter(contextOf(call, attempt)));
-  if (hint === undefined) return;
+  if (hint === undefined) return undefined;
   check('the result of retryAfter', hint, orInfinity(atLeast(0)));
-  attempt.hint = Math.ceil(hint);
+  return Math.ceil(hint);
 }
 
-async function prepare(call: HttpCall, last: HttpAttempt, next: HttpAttempt): Promise<Stop> {
+async function askBeforeRetry(
+  call: HttpCall,
+  last: HttpJudged,
+  next: Planned<Http>,
+): Promise<Cleared<Http>> {
   const { beforeRetry } = call.policy;
-  if (!beforeRetry) return undefined;
+  if (!beforeRetry) return next;
   // The hook runs when the retry's turn has come, so that what it signs is fresh. It holds no
   // permit meanwhile, since its own requests may need one.
-  const stop = await call.guards?.admit(next);
+  const admitted = await call.guards?.admit(next);
   call.guards?.release(next);
-  if (stop) return stop;
+  if (admitted && 'reason' in admitted) return admitted;
 
   const result = await callBack(call, () => beforeRetry(contextOf(call, last)));
-  const changes = withoutEchoes(
-    readChanges(result, 'beforeRetry'),
-    sentRequest(last),
-    call.request,
-  );
-  call.request = call.revise?.(changes) ?? withChanges(call.request, changes, 'beforeRetry');
-  next.request = call.request;
-  next.prepared = true;
+  const given = readChanges(result, 'beforeRetry');
+  const changes = withoutEchoes(given, sentRequest(last), call.request);
+  const request =
+    call.router?.revise(call, changes) ?? withChanges(call.request, changes, 'beforeRetry');
+  call.request = request;
   // `beforeSend` has the last word on the idempotency key, and is checked in its turn.
-  return mayResend(call, last.signed ?? call.request) ? undefined : 'unsafe-method';
-}
-
-async function requestText({ upload, exchange }: HttpCall): Promise<string | undefined> {
-  const body = upload ? await upload.content() : exchange.body;
-  if (typeof body === 'string' || body instanceof URLSearchParams) return String(body);
-  if ('byteLength' in Object(body)) return new TextDecoder().decode(body as ArrayBuffer);
-  return 'size' in Object(body) ? (body as Blob).text?.() : undefined;
+  const isSafe = mayResend(call, last.signed ?? request);
+  return isSafe ? { ...next, request } : { ...next, reason: 'unsafe-method' };
 }

@@ -10,22 +10,27 @@ const decode = (chunks: Uint8Array[]): string =>
   new TextDecoder().decode(concat(chunks).subarray(0, READ_BYTES));
 
 /** A whole response while its call decides: shown to callbacks, then discarded or handed over. */
-export class PendingResponse<R> {
-  readonly view: ResponseView;
+export class PendingResponse {
   /** Set once its body has been read to the end, so that it holds no connection. */
   isInMemory = false;
   /** Whether its body has been cut off, so that the caller could no longer read it. */
   discarded = false;
   handedOver = false;
-  readonly #reply: Reply<R>;
+  readonly #reply: Reply;
+  #view: ResponseView | undefined;
   #reading: Reading | undefined;
   #isReadByCallback = false;
 
-  constructor(reply: Reply<R>) {
+  constructor(reply: Reply) {
     this.#reply = reply;
+  }
+
+  /** What callbacks get. */
+  get view(): ResponseView {
+    const reply = this.#reply;
     const textOf = async (read: () => Reading): Promise<string> =>
       reply.text?.()?.slice(0, READ_BYTES) ?? decode((await read().done).chunks);
-    this.view = Object.freeze({
+    this.#view ??= Object.freeze({
       status: reply.status,
       headers: reply.headers,
       ...bodyReaders(() => {
@@ -34,6 +39,7 @@ export class PendingResponse<R> {
       }),
       peek: () => textOf(() => (this.discarded ? this.read() : readSome(reply.copy(), 0, READ_MS))),
     });
+    return this.#view;
   }
 
   /** Reads the start of the body into memory, and leaves it there for the caller too. */
@@ -50,7 +56,7 @@ export class PendingResponse<R> {
     this.#reply.cancel();
   }
 
-  handOver(): R | undefined {
+  handOver(): unknown {
     this.handedOver = true;
     if (!this.#isReadByCallback) this.#reading?.stop();
     return this.#reply.handOver?.();

@@ -1,5 +1,5 @@
 // Answers "safe?": whether a request can be sent again without doing its work twice.
-import { type HttpAttempt, sentRequest } from './attempt.js';
+import { type HttpAssessed, sentRequest } from './attempt.js';
 import type { HttpCall } from './call.js';
 import type { Reply } from './exchange.js';
 import type { OutgoingRequest } from './request.js';
@@ -34,11 +34,11 @@ export const isRepeatable = (call: HttpCall): boolean =>
   isIdempotent(call) || keyOf(call, call.request) !== undefined;
 
 /** Notes a write that the server may have acted on, unless the attempt proves that it did not. */
-export function noteEffect(call: HttpCall, attempt: HttpAttempt): void {
+export function noteEffect(call: HttpCall, attempt: HttpAssessed): void {
   const { reply, transfer, outcome, isHarmless } = attempt;
   const wasUnseen = reply
     ? wasTurnedAway(reply, attempt.throttled)
-    : !outcome?.ok && transfer?.neverSent(outcome?.error);
+    : !outcome.ok && transfer?.neverSent(outcome.error);
   if (isHarmless || wasUnseen || isIdempotent(call)) return;
   call.applied ??= { origin: call.request.origin, key: keyOf(call, sentRequest(attempt)) };
 }

@@ -8,8 +8,16 @@ export function parseUrl(url: string | URL, base?: string): URL | undefined {
   }
 }
 
+/** Most URLs start like the one before, and so need no parsing. */
+let lastOrigin: string | undefined;
+
 /** Empty where the URL names none, as with an undici `Pool` that is given only a path. */
-export const originOf = (url: string): string => parseUrl(url)?.origin ?? '';
+export function originOf(url: string): string {
+  if (lastOrigin && url.startsWith(lastOrigin) && url[lastOrigin.length] === '/') return lastOrigin;
+  const origin = parseUrl(url)?.origin ?? '';
+  if (origin.startsWith('http')) lastOrigin = origin;
+  return origin;
+}
 
 /** A URL fit for logs: no user, password, query or fragment. */
 export function redactUrl(url: string): string {

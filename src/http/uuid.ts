@@ -2,7 +2,7 @@
 export function uuid(): string {
   const random = crypto.getRandomValues(new Uint8Array(36));
   return 'xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx'.replace(/[xy]/g, (slot, at: number) => {
-    const nibble = (random[at] as number) & 15;
+    const nibble = (random[at] ?? 0) & 15;
     return (slot === 'x' ? nibble : 8 + (nibble & 3)).toString(16);
   });
 }

@@ -1,11 +1,10 @@
-import type { Attempt } from '../../core/attempt.js';
-import type { Call, Stop } from '../../core/call.js';
+import type { Planned, Refusal } from '../../core/attempt.js';
+import type { Call } from '../../core/call.js';
 import { publish } from '../../core/diagnostics.js';
-import type { Guard, Permit, Plugin, Refusal } from '../../core/guard.js';
+import type { Guard, Permit, Plugin } from '../../core/guard.js';
 import { callback, check, checkOptions, type Rules, renamed } from '../../core/validate.js';
 import { quietly } from '../../core/values.js';
-import type { HttpAttempt } from '../../http/attempt.js';
-import { asPlugin } from '../admission.js';
+import { install } from '../admission.js';
 import { DEFAULT_HEALTH, Health, type HealthSettings } from '../health.js';
 import { Keyed } from '../keyed.js';
 import { BreakerError } from './error.js';
@@ -82,7 +81,7 @@ export function createBreaker(options: BreakerOptions = {}): Breaker {
   } = options;
   const guard = new BreakerGuard({ threshold, minimum, maxOpen }, onChange);
   return {
-    ...asPlugin('breaker', guard),
+    '~breaker': install('breaker', guard),
     state(key = '') {
       check('state()', key, ['a key or nothing', (value) => typeof value === 'string']);
       return guard.state(key);
@@ -104,15 +103,16 @@ class BreakerGuard implements Guard {
     return this.#healths.get(key)?.state ?? 'closed';
   }
 
-  plan(last: Attempt, next: Attempt): Stop {
+  plan({ request: last }: Planned, { request: next }: Planned): Refusal | undefined {
     // A retry that a failover has moved is refused in `acquire`, from where it can move again.
-    return next.key === last.key && this.state(next.key) === 'open' ? 'breaker' : undefined;
+    const isOpen = next.key === last.key && this.state(next.key) === 'open';
+    return isOpen ? { reason: 'breaker' } : undefined;
   }
 
-  acquire(attempt: Attempt, call: Call): Permit | Refusal {
-    const { key, request } = attempt as Attempt & Partial<HttpAttempt>;
-    const health = this.#healths.ensure(key, () => this.#create(key, request?.origin));
-    if (health.admits()) return health.watch(attempt, call);
+  acquire({ request }: Planned, call: Call): Permit | Refusal {
+    const { key } = request;
+    const health = this.#healths.ensure(key, () => this.#create(key, request.origin));
+    if (health.admits()) return health.watch(call);
     const wait = health.untilProbe;
     return { reason: 'breaker', error: new BreakerError(wait && Math.max(0, Math.ceil(wait))) };
   }

@@ -1,6 +1,6 @@
-import type { Attempt } from '../../core/attempt.js';
+import type { Assessed, Planned, Refusal } from '../../core/attempt.js';
 import type { Call, Stop } from '../../core/call.js';
-import type { Guard, Permit, Refusal } from '../../core/guard.js';
+import type { Guard, Permit } from '../../core/guard.js';
 import { retryLimit } from '../../core/options.js';
 import { createSchedule } from '../../core/schedule.js';
 import { now } from '../../core/time.js';
@@ -10,17 +10,14 @@ import { type BudgetOptions, type Parked, TokenBucket } from './bucket.js';
 /** A schedule of this many retries counts as endless. */
 const ENDLESS = 1000;
 
-/** A retry always has the last outcome to hand back, so nobody sees this error. */
-const NO_TOKEN: Refusal = { reason: 'budget', error: new Error() };
-
 /** One call's dealings with a bucket. */
 interface Account {
   readonly key: string;
   readonly bucket: TokenBucket;
   /** The tokens used since the call last got through. */
   used: number;
-  /** The retry that needs a token, until it is sent. */
-  retry?: Attempt | undefined;
+  /** The id of the retry that needs a token. */
+  retry?: number;
   hasToken?: boolean;
   /** When plain backoff would have made its last attempt. */
   due?: number | undefined;
@@ -41,14 +38,15 @@ export class Budget implements Guard {
     this.#options = { ...options };
   }
 
+  /** `true` while it has no interest in first attempts, which may then skip it. */
   get idle(): boolean {
     return this.#buckets.empty;
   }
 
-  plan(last: Attempt, next: Attempt, call: Call): Stop {
+  plan(last: Assessed, next: Planned, call: Call): undefined {
     // Polling, a token refresh and a retry that another guard paces are free.
     if (!last.failed || !last.transient || last.paced) return undefined;
-    const { key } = next;
+    const { key } = next.request;
     let account = this.#accounts.get(call);
     if (account?.key !== key) {
       this.close(call, undefined);
@@ -59,41 +57,41 @@ export class Budget implements Guard {
     }
     // The failure of a paid retry was counted when its permit was released.
     if (!account.used) account.bucket.failed();
-    account.retry = next;
+    account.retry = next.id;
     account.hasToken ||= account.bucket.take();
     return undefined;
   }
 
-  acquire(attempt: Attempt, call: Call): Permit | undefined {
+  acquire(attempt: Planned, call: Call): Permit | undefined {
     if (!call.attempts && !this.idle && !this.#credited.has(call)) {
       this.#credited.add(call);
-      this.#buckets.get(attempt.key)?.sent(true);
+      this.#buckets.get(attempt.request.key)?.sent(true);
     }
     const account = this.#accounts.get(call);
-    if (account?.retry !== attempt) return undefined;
+    if (account?.retry !== attempt.id) return undefined;
 
     const { bucket } = account;
     let parked: Parked | undefined;
     const park = (resolve: (refusal: Refusal | undefined) => void): void => {
-      const rest = restOfSchedule(call, attempt.delay ?? 0);
+      const rest = restOfSchedule(call, attempt.delay);
       account.due ??= now() + rest;
       const retriesLeft = Math.min(retryLimit(call.policy), ENDLESS) - call.attempts;
       parked = bucket.park(call, retriesLeft, account.used, account.due - now(), (funded) => {
         account.hasToken = funded;
-        resolve(funded ? undefined : NO_TOKEN);
+        resolve(funded ? undefined : { reason: 'budget' });
       });
     };
     const ready = account.hasToken ? undefined : new Promise(park);
     return {
       // A token may have come during the backoff.
       ready: account.hasToken ? undefined : ready,
-      release(judged) {
+      release(end) {
         if (parked) bucket.unpark(parked, false);
-        if (attempt.number) account.hasToken = false;
-        if (!judged) return;
+        if (end !== 'unsent') account.hasToken = false;
+        if (typeof end === 'string') return;
         account.used++;
         bucket.sent(false);
-        if (judged.failed && judged.transient) return bucket.failed();
+        if (end.failed && end.transient) return void bucket.failed();
         bucket.recovered(account.used);
         account.used = 0;
         account.due = undefined;
@@ -121,11 +119,12 @@ function restOfSchedule({ policy, attempts }: Call, delay: number): number {
   const limit = retryLimit(policy);
   if (limit >= ENDLESS) return Infinity;
   // A `delay` function cannot be asked about attempts that have not happened.
-  const next = policy.delay === undefined ? createSchedule(policy) : () => 0;
+  const next =
+    policy.delay === undefined ? createSchedule({ ...policy, delay: undefined }) : () => 0;
   let rest = 0;
   for (let attempt = 1; attempt <= limit; attempt++) {
     // A server that gave a hint would give it again.
-    const wait = Math.max(next(undefined as never), delay);
+    const wait = Math.max(next({ attempt, elapsed: 0 }), delay);
     if (attempt > attempts) rest += wait;
   }
   return rest;

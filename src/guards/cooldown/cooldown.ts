@@ -1,14 +1,14 @@
-import type { Attempt } from '../../core/attempt.js';
-import { type Call, type Stop, timeLeft } from '../../core/call.js';
-import type { Guard, Permit, Plugin, Refusal } from '../../core/guard.js';
+import type { Planned, Refusal } from '../../core/attempt.js';
+import { type Call, timeLeft } from '../../core/call.js';
+import type { Guard, Permit, Plugin } from '../../core/guard.js';
 import { retryLimit } from '../../core/options.js';
 import { now } from '../../core/time.js';
 import { checkOptions } from '../../core/validate.js';
 import { noop } from '../../core/values.js';
-import type { HttpAttempt } from '../../http/attempt.js';
+import type { Http } from '../../http/attempt.js';
 import { longestWait } from '../../http/hints/wait.js';
 import { isThrottled } from '../../http/throttle.js';
-import { asPlugin } from '../admission.js';
+import { install } from '../admission.js';
 import { HOLD_RULES, type HoldOptions, Holds } from '../holds.js';
 import { CooldownError } from './error.js';
 import { Ramp, type RampWaiter, type Slot } from './ramp.js';
@@ -34,10 +34,13 @@ export interface Cooldown extends Plugin<'cooldown'> {
 export function createCooldown(options: CooldownOptions = {}): Cooldown {
   checkOptions(options, HOLD_RULES);
   const holds = new Holds('cooldown', options, (newHold) => new Ramp(newHold()));
-  return { ...asPlugin('cooldown', new CooldownGuard(holds)), clear: (key) => holds.clear(key) };
+  return {
+    '~cooldown': install('cooldown', new CooldownGuard(holds)),
+    clear: (key) => holds.clear(key),
+  };
 }
 
-class CooldownGuard implements Guard {
+class CooldownGuard implements Guard<Http> {
   readonly #holds: Holds<Ramp>;
   /** Each call's place in line, which its retries keep. */
   readonly #orders = new WeakMap<Call, number>();
@@ -49,15 +52,15 @@ class CooldownGuard implements Guard {
     this.#holds = holds;
   }
 
-  plan(_: Attempt, next: Attempt, call: Call): Stop {
-    const held = this.#holds.get(next.key)?.hold.remaining ?? 0;
-    const limit = Math.max(next.minDelay ?? 0, Math.min(longestWait(call), timeLeft(call)));
-    return held > limit ? 'cooldown' : undefined;
+  plan(_: unknown, next: Planned, call: Call): Refusal | undefined {
+    const held = this.#holds.get(next.request.key)?.hold.remaining ?? 0;
+    const limit = Math.max(next.minDelay, Math.min(longestWait(call), timeLeft(call)));
+    return held > limit ? { reason: 'cooldown' } : undefined;
   }
 
-  acquire(attempt: Attempt, call: Call): Permit | Refusal {
+  acquire(attempt: Planned, call: Call): Permit<Http> | Refusal {
     const holds = this.#holds;
-    const { key } = attempt;
+    const { key } = attempt.request;
     const order = this.#orders.get(call) ?? this.#calls++;
     this.#orders.set(call, order);
     const deadline = now() + Math.min(longestWait(call) * SLACK, timeLeft(call));
@@ -74,11 +77,7 @@ class CooldownGuard implements Guard {
 
     type Answer = Refusal | undefined;
     const consult = (): Answer | Promise<Answer> => {
-      const consulting = holds.consult(
-        key,
-        (attempt as HttpAttempt).request?.origin,
-        timeLeft(call),
-      );
+      const consulting = holds.consult(key, attempt.request.origin, timeLeft(call));
       return consulting ? consulting.then(enter) : enter();
     };
 
@@ -115,12 +114,17 @@ class CooldownGuard implements Guard {
     return {
       ready: answer,
       expire: refusal,
-      release: (judged) => {
+      release: (end) => {
         released = true;
         leave();
+        if (end === 'unsent') return void slot?.release(end);
+        if (end === 'cancelled' || !end.reply) return void slot?.release('unknown');
         // The hold comes first, or the free slot would let more calls out into it.
-        const passed = judged && this.#report(judged, call, slot?.isProbe ?? false);
-        slot?.release(passed ? 'passed' : attempt.number ? 'unknown' : 'unsent');
+        const paced = holds.report(end, slot?.isProbe ?? false);
+        const passed = !isThrottled(end);
+        this.#countRun(key, passed);
+        slot?.release(passed ? 'passed' : 'unknown');
+        return { paced };
       },
     };
   }
@@ -129,17 +133,11 @@ class CooldownGuard implements Guard {
     this.#orders.delete(call);
   }
 
-  /** Returns whether the request got past the rate limit. */
-  #report(attempt: Attempt, call: Call, isProbe: boolean): boolean {
-    if (!(attempt as HttpAttempt).reply) return false;
-    const { key } = attempt;
-    this.#holds.report(attempt, call, isProbe);
-    const passed = !isThrottled(attempt);
+  #countRun(key: string, passed: boolean): void {
     const run = this.#run;
     const length = (run.key === key && now() < run.endsAt ? run.length : 0) + Number(passed);
     const ramp = this.#holds.get(key);
     ramp?.credit(length);
     this.#run = { key, length: passed && !ramp ? length : 0, endsAt: now() + RUN_GAP_MS };
-    return passed;
   }
 }

@@ -1,6 +1,6 @@
 import type { Plugin } from '../../core/guard.js';
 import { checkOptions, flag, type Rules } from '../../core/validate.js';
-import { asPlugin } from '../admission.js';
+import { install } from '../admission.js';
 import { parseEndpoints } from './endpoints.js';
 import { FailoverGuard } from './guard.js';
 
@@ -46,5 +46,6 @@ export function createFailover(
 ): Failover {
   const bases = parseEndpoints(endpoints);
   checkOptions(options, RULES);
-  return asPlugin('failover', new FailoverGuard(bases, options.shareCredentials ?? false));
+  const guard = new FailoverGuard(bases, options.shareCredentials ?? false);
+  return { '~failover': install('failover', guard) };
 }

@@ -1,7 +1,7 @@
 // A redirect that is followed above us, as by fetch over the undici interceptor, comes back as a
 // new call. Were that sent to the first endpoint like any other, the redirect would be undone.
 import { now } from '../../core/time.js';
-import type { HttpAttempt } from '../../http/attempt.js';
+import type { HttpSent } from '../../http/attempt.js';
 import type { HttpCall } from '../../http/call.js';
 import { isCredential } from '../../http/credentials.js';
 import type { OutgoingRequest } from '../../http/request.js';
@@ -28,7 +28,7 @@ class Redirect implements KeyState {
 }
 
 /** Where an attempt's response redirects to, as it is read from the URL of `request`. */
-function targetOf({ reply }: HttpAttempt, request: OutgoingRequest): URL | undefined {
+function targetOf({ reply }: HttpSent, request: OutgoingRequest): URL | undefined {
   const location = reply && REDIRECTS.includes(reply.status) && reply.headers.get('location');
   return location ? parseUrl(location, request.url) : undefined;
 }
@@ -36,7 +36,7 @@ function targetOf({ reply }: HttpAttempt, request: OutgoingRequest): URL | undef
 const idOf = (url: URL | undefined): string => (url ? url.origin + url.pathname + url.search : '');
 
 /** Whether an attempt that we moved was sent on, with nothing done, to the URL that it came with. */
-export function isSentBack(attempt: HttpAttempt, { request }: HttpCall): boolean {
+export function isSentBack(attempt: HttpSent, { request }: HttpCall): boolean {
   const { reply } = attempt;
   const target = targetOf(attempt, attempt.request);
   if (!target || !reply?.direct || attempt.request.url === request.url) return false;
@@ -53,7 +53,7 @@ export class Redirects {
     this.#bases = bases;
   }
 
-  note(attempt: HttpAttempt, { request }: HttpCall): void {
+  note(attempt: HttpSent, { request }: HttpCall): void {
     // The follower does not know that we moved the request.
     const followed = targetOf(attempt, request);
     const meant = targetOf(attempt, attempt.request);
@@ -75,14 +75,12 @@ export class Redirects {
     redirect.withheld = [...request.original.headers].filter(isWithheld);
   }
 
-  /** The redirect that a new call seems to follow. The call loses what that server is not owed. */
-  follow(call: HttpCall): Redirect | undefined {
+  /** The redirect that a new call seems to follow, and its request less what that server is not owed. */
+  follow(request: OutgoingRequest): { to: Base | undefined; request: OutgoingRequest } | undefined {
     if (this.#recent.empty) return undefined;
-    const { request } = call;
     const redirect = this.#recent.get(idOf(parseUrl(request.url)));
     if (!redirect || redirect.disposable) return undefined;
     const carried = redirect.withheld.filter(([name, value]) => request.header(name) === value);
-    call.request = request.with(carried.map(([name]) => [name, null]));
-    return redirect;
+    return { to: redirect.to, request: request.with(carried.map(([name]) => [name, null])) };
   }
 }

@@ -1,6 +1,6 @@
 import { retryLimit } from '../../core/options.js';
 import { now } from '../../core/time.js';
-import type { HttpAttempt } from '../../http/attempt.js';
+import type { HttpAssessed } from '../../http/attempt.js';
 import type { HttpCall } from '../../http/call.js';
 import { isListedMethod } from '../../http/safety.js';
 import type { Base } from './endpoints.js';
@@ -16,8 +16,8 @@ export interface Visit {
   notBefore: number;
   /** The end of a pause that the call has waited out. It holds when a test fakes only the timers. */
   waitedUntil: number;
-  /** The attempt that a later guard would not let go there. */
-  refused?: HttpAttempt;
+  /** The id of the attempt that a later guard would not let go there. */
+  refused?: number;
   /** Whether the endpoint has turned the call away for want of credentials. */
   isDenied?: boolean;
 }
@@ -46,16 +46,22 @@ export class Route {
   /** The endpoints that we sent the call to in place of its own, and that hooks have thus seen. */
   readonly detours: Set<Base>;
   /** Whether the call fetches the rest of a body. */
-  isResumed = false;
+  readonly isResumed: boolean;
   /** The attempt that is being retried. */
-  last: HttpAttempt | undefined;
-  readonly #call: HttpCall;
+  last: HttpAssessed | undefined;
+  /** The id of the retry that was let off its backoff, because it was to go to a new endpoint. */
+  excused: number | undefined;
+  /** The attempt that has waited for an endpoint, and the time at which its patience ends. */
+  waiter: { readonly id: number; readonly until: number } | undefined;
+  readonly call: HttpCall;
   readonly #bases: readonly Base[];
   readonly #visits = new Map<Base, Visit>();
 
-  constructor(call: HttpCall, bases: readonly Base[], detours: Set<Base>) {
-    this.detours = detours;
-    this.#call = call;
+  /** `earlier` is the route of the call whose download this one resumes. */
+  constructor(call: HttpCall, bases: readonly Base[], earlier: Route | undefined) {
+    this.detours = earlier?.detours ?? new Set();
+    this.isResumed = earlier !== undefined;
+    this.call = call;
     this.#bases = bases;
   }
 
@@ -73,13 +79,13 @@ export class Route {
    * The best endpoint for an attempt that will wait up to `patience` milliseconds. There is none
    * only if later guards have refused them all.
    */
-  choose(attempt: HttpAttempt, statuses: Statuses, patience: number): Choice | undefined {
+  choose(id: number, statuses: Statuses, patience: number): Choice | undefined {
     const canMoveOn = this.#canMoveOn();
     let best: Choice | undefined;
     const only = this.pinned ?? this.referred;
     for (const base of only ? [only] : this.#bases) {
       const visit = this.visit(base);
-      if (visit.refused === attempt) continue;
+      if (visit.refused === id) continue;
       const status = statuses.of(base);
       const readyAt = Math.max(status.heldUntil, visit.notBefore);
       const left = readyAt > visit.waitedUntil ? readyAt - now() : 0;
@@ -95,7 +101,7 @@ export class Route {
 
   /** Whether the call could go on to another endpoint if its next attempt failed. */
   #canMoveOn(): boolean {
-    const { policy, request, upload, attempts } = this.#call;
+    const { policy, request, upload, attempts } = this.call;
     return (
       attempts < retryLimit(policy) &&
       (policy.idempotent ?? isListedMethod(request.method, policy)) &&
@@ -121,8 +127,6 @@ const drawbacks = ({ isTooLate, isUp, status, wait, visit }: Choice): number[] =
 /** In a tie the order of the list decides. */
 function isBetter(choice: Choice, best: Choice): boolean {
   const theirs = drawbacks(best);
-  for (const [at, ours] of drawbacks(choice).entries()) {
-    if (ours !== theirs[at]) return ours < (theirs[at] as number);
-  }
-  return false;
+  const gaps = drawbacks(choice).map((ours, at) => ours - (theirs[at] ?? 0));
+  return (gaps.find(Boolean) ?? 0) < 0;
 }

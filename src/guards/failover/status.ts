@@ -1,7 +1,7 @@
 import type { Call } from '../../core/call.js';
 import { publish } from '../../core/diagnostics.js';
 import type { Permit } from '../../core/guard.js';
-import type { HttpAttempt } from '../../http/attempt.js';
+import type { Http, HttpAssessed } from '../../http/attempt.js';
 import { timeUntilRoom } from '../../http/hints/quota.js';
 import { isOwnRefusal, isThrottled } from '../../http/throttle.js';
 import { originOf } from '../../http/url.js';
@@ -63,24 +63,24 @@ export class Status implements KeyState {
   }
 
   /** Follows an attempt at this endpoint, and learns from its outcome. */
-  watch(attempt: HttpAttempt, call: Call): Permit {
+  watch(call: Call): Permit<Http> {
     const hold = this.#hold;
     const isEarly = hold.remaining > 0;
     const giveBack = isEarly && !hold.untilProbe ? hold.takeProbe() : undefined;
     const isProbe = this.isOpen;
-    const permit = this.#health.watch(attempt, call);
+    const permit = this.#health.watch(call);
     return {
-      release: (judged) => {
-        if (!attempt.number) giveBack?.();
+      release: (end, isRetried) => {
+        if (end === 'unsent') giveBack?.();
         else if (isProbe) this.#spared = 0;
-        if (judged) this.#takeHint(attempt, isEarly);
-        permit.release(judged);
+        if (typeof end === 'object') this.#takeHint(end, isEarly);
+        permit.release(end, isRetried);
       },
     };
   }
 
   /** The answer to a request that went during a pause replaces that pause. */
-  #takeHint(attempt: HttpAttempt, isEarly: boolean): void {
+  #takeHint(attempt: HttpAssessed, isEarly: boolean): void {
     const { reply, hint, request } = attempt;
     if (!reply || isOwnRefusal(attempt)) return;
     const hold = this.#hold;

@@ -1,8 +1,8 @@
 // What the outcome of an attempt says about the server's limit.
-import type { Attempt } from '../../core/attempt.js';
+import type { Assessed } from '../../core/attempt.js';
 import type { QueueOptions } from '../../core/types.js';
 import { isObject } from '../../core/values.js';
-import type { HttpAttempt } from '../../http/attempt.js';
+import type { HttpAssessed } from '../../http/attempt.js';
 import { headerMap, mapReader } from '../../http/headers.js';
 import { hintOf } from '../../http/hints/hint.js';
 import { quotasOf } from '../../http/hints/quota.js';
@@ -13,7 +13,7 @@ export const SERVED: Answer = { result: 'served', quotas: [] };
 export const UNKNOWN: Answer = { result: 'unknown', quotas: [] };
 export const UNSENT: Answer = { result: 'unsent', quotas: [] };
 
-export function answerOfResponse(attempt: HttpAttempt): Answer {
+export function answerOfResponse(attempt: HttpAssessed): Answer {
   const { reply, hint, throttled } = attempt;
   if (!reply) return UNKNOWN;
   if (isOwnRefusal(attempt)) return SERVED;
@@ -25,8 +25,8 @@ export function answerOfResponse(attempt: HttpAttempt): Answer {
 }
 
 /** Under `retry()` there is no response, but the errors of most SDKs show a 429 and its headers. */
-export function answerOfOperation({ outcome }: Attempt, options: QueueOptions): Answer {
-  if (outcome?.ok !== false) return SERVED;
+export function answerOfOperation({ outcome }: Assessed, options: QueueOptions): Answer {
+  if (outcome.ok) return SERVED;
   const { error } = outcome;
   try {
     if (!isObject(error)) return UNKNOWN;

@@ -1,8 +1,8 @@
-import type { Attempt } from '../../core/attempt.js';
-import { type Call, type Stop, timeLeft } from '../../core/call.js';
-import type { Guard, Permit, Refusal } from '../../core/guard.js';
+import type { Assessed, Planned, Refusal } from '../../core/attempt.js';
+import { type Call, timeLeft } from '../../core/call.js';
+import type { Advice, Guard, Permit } from '../../core/guard.js';
 import { now, sleep } from '../../core/time.js';
-import type { Cost, QueueOptions } from '../../core/types.js';
+import type { Cost } from '../../core/types.js';
 import { hasMethod } from '../../core/values.js';
 import { longestWait } from '../../http/hints/wait.js';
 import { isInCallback, runCallback } from './callbacks.js';
@@ -23,30 +23,32 @@ export class LimiterGuard implements Guard {
     this.#rates = rates;
   }
 
-  plan(last: Attempt, next: Attempt, call: Call): Stop {
+  plan(last: Assessed, next: Planned, call: Call): Advice | Refusal | undefined {
     const place = this.#places.get(call);
-    const lane = place?.permit && this.#settings.holds.get(next.key)?.routes.laneOf(place.permit);
+    const lane =
+      place?.permit && this.#settings.holds.get(next.request.key)?.routes.laneOf(place.permit);
     if (!lane) return undefined;
     const longest = Math.min(longestWait(call), timeLeft(call) / 2);
+    let { minDelay } = next;
     // Others are getting through, so the queue does not time this retry. The limit may still be why.
     if (
       last.paced &&
       !last.hint &&
-      next.key === last.key &&
+      next.request.key === last.request.key &&
       place.refusals > 1 &&
       !lane.isStopped &&
       !lane.learned.isShut
     ) {
-      next.minDelay = Math.max(next.minDelay ?? 0, Math.min(lane.learned.lastPause, longest));
+      minDelay = Math.max(minDelay, Math.min(lane.learned.lastPause, longest));
     }
     const held = lane.hold.remaining;
     // A wait for the call's own hint is for the loop to refuse, under its own reasons.
-    if (held <= (next.minDelay ?? 0)) return undefined;
-    return held > Math.min(longestWait(call) * HOLD_SLACK, timeLeft(call)) ? 'limiter' : undefined;
+    const limit = Math.max(minDelay, Math.min(longestWait(call) * HOLD_SLACK, timeLeft(call)));
+    return held > limit ? { reason: 'limiter' } : { minDelay };
   }
 
-  acquire(attempt: Attempt, call: Call): Permit | Refusal {
-    const { cost = 1 } = call.policy as QueueOptions;
+  acquire(attempt: Planned, call: Call): Permit | Refusal {
+    const { cost = 1 } = call.policy;
     const error = costError(cost, this.#rates);
     if (error) return { reason: 'limiter', error };
     const place = this.#places.get(call) ?? {
@@ -57,18 +59,21 @@ export class LimiterGuard implements Guard {
     };
     this.#places.set(call, place);
     stopKeeping(place);
-    place.permit = new LimiterPermit(this.#settings, attempt, call, place);
-    return place.permit.request() ?? place.permit;
+    place.permit = new LimiterPermit(this.#settings, attempt.request, call, place);
+    return place.permit.join() ?? place.permit;
   }
 
-  around<V>(callback: () => V | PromiseLike<V>, call: Call): V | PromiseLike<V> {
+  around<V>(
+    callback: () => V | PromiseLike<V>,
+    call: Call,
+    isBeforeSend: boolean,
+  ): V | PromiseLike<V> {
     const { permit, keptIn } = this.#places.get(call) ?? {};
     const lender = permit?.slot ? permit.queue : keptIn;
     if (lender) lender.given.concurrency.lent++;
     if (lender?.size) lender.updateSoon();
     const result = runCallback(callback, () => lender && lender.given.concurrency.lent--);
-    const isBeforeSend = permit?.slot && !permit.attempt.number;
-    if (!isBeforeSend || !hasMethod<PromiseLike<V>>(result, 'then')) return result;
+    if (!isBeforeSend || !permit?.slot || !hasMethod<PromiseLike<V>>(result, 'then')) return result;
     return result.then(async (value) => {
       // Attempts that waited for one token would all leave when it came.
       for (let ms = 1; permit.slot && ms > 0; ) {

@@ -1,7 +1,7 @@
 import type { Plugin } from '../../core/guard.js';
 import { check, show } from '../../core/validate.js';
 import { hasMethod, quietly } from '../../core/values.js';
-import { asPlugin } from '../admission.js';
+import { install } from '../admission.js';
 import { Holds } from '../holds.js';
 import type { LimiterStore } from '../store.js';
 import { LimiterGuard } from './guard.js';
@@ -70,7 +70,7 @@ export function createLimiter(options: LimiterOptions = {}): Limiter {
   );
 
   return {
-    ...asPlugin('limiter', guard),
+    '~limiter': install('limiter', guard),
     stats(key) {
       check('stats()', key, [
         'a key or nothing',

@@ -1,11 +1,10 @@
-import type { Attempt } from '../../core/attempt.js';
+import type { Assessed, Kind, Refusal } from '../../core/attempt.js';
 import { type Call, expire, timeLeft } from '../../core/call.js';
-import type { Permit, Refusal } from '../../core/guard.js';
+import type { End, Finding, Permit } from '../../core/guard.js';
 import { retryLimit } from '../../core/options.js';
 import { now } from '../../core/time.js';
-import type { Cost, QueueOptions } from '../../core/types.js';
-import type { HttpAttempt } from '../../http/attempt.js';
-import type { HttpCall } from '../../http/call.js';
+import type { Cost } from '../../core/types.js';
+import { isHttp } from '../../http/attempt.js';
 import { longestWait } from '../../http/hints/wait.js';
 import { type Holds, keyOfReply } from '../holds.js';
 import { answerOfOperation, answerOfResponse, SERVED, UNKNOWN, UNSENT } from './answer.js';
@@ -40,14 +39,11 @@ export interface Settings {
 
 type Verdict = Refusal | undefined;
 
-const isHttp = (attempt: Attempt): attempt is HttpAttempt => 'request' in attempt;
-
 /** One attempt's way through the queue. There may be 100,000, so it is one object and no closures. */
 export class LimiterPermit implements Permit, Entrant {
   ready: Promise<Verdict> | undefined;
   queue: Queue | undefined;
   slot: Slot | undefined;
-  readonly attempt: Attempt;
   readonly cost: Cost;
   readonly priority: number;
   readonly order: number;
@@ -61,15 +57,15 @@ export class LimiterPermit implements Permit, Entrant {
   readonly #settings: Settings;
   readonly #call: Call;
   readonly #place: Place;
+  readonly #request: Kind['request'];
   readonly #key: string;
   #route: string | undefined;
   #refusal: Verdict;
   #onWake: (() => void) | undefined;
   #isReleased = false;
 
-  constructor(settings: Settings, attempt: Attempt, call: Call, place: Place) {
-    const { cost = 1, priority = 0 } = call.policy as QueueOptions;
-    this.attempt = attempt;
+  constructor(settings: Settings, request: Kind['request'], call: Call, place: Place) {
+    const { cost = 1, priority = 0 } = call.policy;
     this.cost = cost;
     this.priority = priority;
     this.order = place.order;
@@ -82,15 +78,12 @@ export class LimiterPermit implements Permit, Entrant {
     this.#settings = settings;
     this.#call = call;
     this.#place = place;
-    this.#key = attempt.key;
+    this.#request = request;
+    this.#key = request.key;
   }
 
   get keepsProcessAlive(): boolean {
     return !this.#call.policy.unref;
-  }
-
-  get #origin(): string | undefined {
-    return isHttp(this.attempt) ? this.attempt.request.origin : undefined;
   }
 
   get #hasOwnKey(): boolean {
@@ -99,14 +92,14 @@ export class LimiterPermit implements Permit, Entrant {
   }
 
   get route(): string | undefined {
-    const { attempt } = this;
-    if (!this.#settings.hasRoutes || !isHttp(attempt) || this.#hasOwnKey) return undefined;
-    this.#route ??= routeOf(attempt.request.url);
+    const { url } = this.#request;
+    if (!this.#settings.hasRoutes || url === undefined || this.#hasOwnKey) return undefined;
+    this.#route ??= routeOf(url);
     return this.#route;
   }
 
   /** Joins the queue. Returns a refusal that comes at once, and sets `ready` if there is a wait. */
-  request(): Verdict {
+  join(): Verdict {
     const verdict = this.#consult();
     if (!verdict || 'reason' in verdict) return verdict;
     this.ready = verdict;
@@ -125,7 +118,7 @@ export class LimiterPermit implements Permit, Entrant {
     this.#onWake?.();
   }
 
-  release(judged: Attempt | undefined): void {
+  release(end: End, isRetried?: Promise<boolean>): Finding | undefined {
     if (this.#isReleased) return;
     this.#isReleased = true;
     this.#settings.leases.delete(this);
@@ -133,18 +126,24 @@ export class LimiterPermit implements Permit, Entrant {
       if (this.queue?.remove(this)) this.queue.updateSoon();
       return;
     }
-    const answer = judged ? this.#answerOf(judged) : this.attempt.number ? UNKNOWN : UNSENT;
+    if (typeof end === 'string') return void this.#settle(end === 'unsent' ? UNSENT : UNKNOWN);
+    const answer = this.#answerOf(end);
+    // Under `retry()`, only the limiter reads a hint.
+    const hint = isHttp(end) ? end.hint : answer.hint;
     const isRefusal = answer.result === 'refused' && !answer.hint;
     // Spent credit is no rate limit, and only `shouldRetry` can tell the two apart.
-    if (judged?.verdict && isRefusal && this.#call.policy.shouldRetry) {
-      judged.paced = true;
-      const settle = (isRetried: unknown): void => this.#settle(isRetried ? answer : SERVED);
-      judged.verdict.then(settle, settle);
-    } else this.#settle(answer);
+    if (!isRetried || !isRefusal) return { hint, paced: this.#settle(answer) };
+    const settle = (isWanted: unknown): unknown => this.#settle(isWanted ? answer : SERVED);
+    isRetried.then(settle, settle);
+    return { hint, paced: true };
   }
 
   #consult(): Verdict | Promise<Verdict> {
-    const consulting = this.#settings.holds.consult(this.#key, this.#origin, timeLeft(this.#call));
+    const consulting = this.#settings.holds.consult(
+      this.#key,
+      this.#request.origin,
+      timeLeft(this.#call),
+    );
     return consulting ? consulting.then(() => this.#enter()) : this.#enter();
   }
 
@@ -159,7 +158,7 @@ export class LimiterPermit implements Permit, Entrant {
     this.slot = undefined;
 
     this.queue = queue;
-    queue.origin ??= this.#origin;
+    queue.origin ??= this.#request.origin;
     queue.add(this);
     // A retry was let in once already, and the queue's bound must not cost it its outcome.
     if (queue.size > maxQueue && !this.#call.attempts && queue.remove(this)) {
@@ -174,30 +173,29 @@ export class LimiterPermit implements Permit, Entrant {
 
   #checkQueue(queue: Queue): boolean {
     for (const [permit, until] of this.#settings.leases)
-      if (now() > until) permit.release(undefined);
+      if (now() > until) permit.release('cancelled');
     queue.update();
     return !this.slot && !this.#refusal && !this.#isReleased;
   }
 
-  #answerOf(attempt: Attempt): Answer {
+  #answerOf(attempt: Assessed): Answer {
     const { policy } = this.#call;
-    if (!isHttp(attempt)) {
-      const answer = answerOfOperation(attempt, policy as QueueOptions);
-      attempt.hint = answer.hint;
-      return answer;
-    }
+    if (!isHttp(attempt)) return answerOfOperation(attempt, policy);
     // A unit test turns off the backoff and the server's hint. A pause of ours would undo that.
     if ('retryAfter' in policy && attempt.hint === 0 && policy.delay === 0) return UNKNOWN;
-    if (keyOfReply(attempt, this.#call as HttpCall) === this.#key) return answerOfResponse(attempt);
+    if (keyOfReply(attempt) === this.#key) return answerOfResponse(attempt);
     // A redirect got past this key's limit. The answer is about another's.
-    this.#settings.holds.report(attempt, this.#call, false);
+    this.#settings.holds.report(attempt, false);
     return SERVED;
   }
 
-  /** Tells the limits of the answer, and holds the lane for as long as the server asked. */
-  #settle(answer: Answer): void {
-    const { slot, queue, attempt } = this;
-    if (!slot || !queue) return;
+  /**
+   * Tells the limits of the answer, and holds the lane for as long as the server asked. Returns
+   * whether the queue times the retry, which is then no part of a storm and needs no budget token.
+   */
+  #settle(answer: Answer): boolean {
+    const { slot, queue } = this;
+    if (!slot || !queue) return false;
     this.slot = undefined;
     const { result, hint } = answer;
     const place = this.#place;
@@ -218,8 +216,6 @@ export class LimiterPermit implements Permit, Entrant {
     if (isPaced) {
       place.refusals++;
       place.refusedAt = tick();
-      // The queue times the retry, so it is no part of a storm and needs no budget token.
-      attempt.paced = !(isOwn && hint);
     }
     if (result !== 'unsent')
       place.keptIn = isPaced && hint && queue.given.concurrency.most === 1 ? queue : undefined;
@@ -229,5 +225,6 @@ export class LimiterPermit implements Permit, Entrant {
     if (!wasStopped) queue.checkRoutes(() => queue.routes.shared.waiters);
     // Only now that any hold is in place, or the free slot would let another call out into it.
     queue.update();
+    return isPaced && !(isOwn && hint);
   }
 }

@@ -1,12 +1,10 @@
 import { type Call, timeLeft } from '../../core/call.js';
 import { between } from '../../core/schedule.js';
-import type { HttpPolicy } from '../types.js';
 
 const SPREAD = 0.1;
 
 /** The longest hint or hold that a call waits for. */
-export const longestWait = (call: Call): number =>
-  (call.policy as HttpPolicy).maxRetryAfter ?? 60_000;
+export const longestWait = (call: Call): number => call.policy.maxRetryAfter ?? 60_000;
 
 /** A little above the hint, so that the calls which got it do not all return at once. */
 export function spreadHint(hint: number, call: Call): number {

@@ -117,12 +117,7 @@ class Store implements RedisStore {
   }
 
   close(): Promise<void> {
-    this.#closing ??= race<unknown>(
-      Promise.allSettled(this.#writes),
-      undefined,
-      FLUSH_MS,
-      noop,
-    ).then(() => {
+    this.#closing ??= race(Promise.allSettled(this.#writes), undefined, FLUSH_MS, noop).then(() => {
       this.#disconnect();
       this.#detach();
     });

@@ -129,9 +129,9 @@ function watchPermits(guards: Guard[]) {
       const count = { releases: 0 };
       const { release } = permit;
       permits.push(count);
-      permit.release = (judged) => {
+      permit.release = (...args) => {
         count.releases++;
-        release.call(permit, judged);
+        return release.apply(permit, args);
       };
       return permit;
     });
