@@ -7,7 +7,6 @@ import { isRepeatable, wasTurnedAway } from '../http/safety.js';
 import { isTransientReply } from '../http/transient.js';
 import type { HeaderReader } from '../http/types.js';
 import { prematureClose } from './source.js';
-import type { BodyOptions } from './types.js';
 
 /** A body cut this soon restarts before the caller has seen headers that must then hold. */
 const FIRST_BYTE_MS = 200;
@@ -19,7 +18,7 @@ const hasRetriesLeft = (call: HttpCall): boolean => call.attempts <= retryLimit(
 
 /** Whether a cut in this response's body could be followed by another request. */
 export const isResumable = (call: HttpCall, { status }: Reply): boolean =>
-  !(call.policy as BodyOptions).bufferResponse &&
+  !call.policy.bufferResponse &&
   hasRetriesLeft(call) &&
   status >= 200 &&
   status < 300 &&
@@ -31,7 +30,7 @@ export async function readAhead(call: HttpCall, reply: Reply): Promise<void> {
     hasRetriesLeft(call) &&
     isTransientReply(call, reply) &&
     (wasTurnedAway(reply) || isRepeatable(call));
-  const buffers = (call.policy as BodyOptions).bufferResponse && !willRetry;
+  const buffers = call.policy.bufferResponse && !willRetry;
   if (!buffers && !isResumable(call, reply)) return;
   try {
     const copy = reply.copy();

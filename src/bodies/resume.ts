@@ -11,7 +11,6 @@ import type { Reply } from '../http/exchange.js';
 import { cancel } from '../http/steps.js';
 import { Progress } from './range.js';
 import { isResumable, withLengthCheck } from './receive.js';
-import type { BodyOptions } from './types.js';
 
 /** Gives guards of its own to a call that is made from one that has settled. */
 type Guard = (call: HttpCall) => void;
@@ -20,7 +19,7 @@ type Guard = (call: HttpCall) => void;
 export const resuming = (steps: HttpSteps, guard: Guard): HttpSteps => ({
   ...steps,
   finish(call, attempt: Final<Http> & HttpAttempt, reason) {
-    const { resume }: HttpCall['policy'] & BodyOptions = call.policy;
+    const { resume } = call.policy;
     const { reply, response } = attempt;
     if (!resume || reason || !response || !reply?.stream || !isResumable(call, reply)) {
       return steps.finish(call, attempt, reason);

@@ -9,12 +9,11 @@ import { uuid } from '../http/uuid.js';
 import { isLegacyForm, legacyFormHeaders } from './legacy-form.js';
 import { encodeForm, isFormData } from './multipart.js';
 import { StreamUpload } from './stream-upload.js';
-import type { BodyFactory, BodyOptions } from './types.js';
 
 /** `undefined` where the client can simply be given the caller's body again. */
 export function createUpload(call: HttpCall): Upload | undefined {
   const { exchange } = call;
-  const { body: factory, maxBufferSize = 2 ** 20 } = call.policy as BodyOptions & BodyFactory;
+  const { body: factory, maxBufferSize = 2 ** 20 } = call.policy;
   // The client has been left to reject an aborted call, and to deal with its body.
   if (call.signal?.aborted) return undefined;
   if (factory) return factoryUpload(call, factory);

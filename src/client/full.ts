@@ -146,8 +146,7 @@ export function fullClient(base: Policy): Client {
     },
 
     equip(call) {
-      const { bufferResponse, resume }: Policy = call.policy;
-      if (bufferResponse || resume) call.receive = readAhead;
+      if (call.policy.bufferResponse || call.policy.resume) call.receive = readAhead;
       call.upload = createUpload(call);
       guard(call);
     },

@@ -28,7 +28,7 @@ const listOf = (what: string, accepts: (item: unknown) => boolean): Rule => [
 ];
 
 const isStatus = (value: unknown): boolean =>
-  Number.isInteger(value) && (value as number) >= 100 && (value as number) <= 999;
+  typeof value === 'number' && Number.isInteger(value) && value >= 100 && value <= 999;
 
 const isMethod = (value: unknown): boolean =>
   typeof value === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(value.trim());

@@ -1,4 +1,3 @@
-import type { BodyFactory, BodyOptions } from '../bodies/types.js';
 import type { QueueOptions } from '../core/types.js';
 import type { Breaker } from '../guards/breaker/breaker.js';
 import type { BudgetOptions } from '../guards/budget/bucket.js';
@@ -6,7 +5,7 @@ import type { Cooldown } from '../guards/cooldown/cooldown.js';
 import type { Failover } from '../guards/failover/failover.js';
 import type { Limiter } from '../guards/limiter/limiter.js';
 import type { Hedge } from '../hedge/hedge.js';
-import type { HttpPolicy, RequestView } from '../http/types.js';
+import type { BodyFactory, BodyOptions, HttpPolicy, RequestView } from '../http/types.js';
 
 /** The options that hold for a whole client, and that a request may override. */
 interface SharedOptions extends HttpPolicy, BodyOptions, QueueOptions {

@@ -8,24 +8,18 @@ import {
   flag,
   orInfinity,
   positive,
-  type Rule,
   type Rules,
+  whole,
 } from './validate.js';
-import { isObject } from './values.js';
+import { isRecord } from './values.js';
 
 type Limit = Pick<BackoffOptions, 'maxRetries' | 'maxAttempts'>;
-
-const count = (min: number): Rule =>
-  orInfinity([
-    `a whole number >= ${min}`,
-    (value) => Number.isInteger(value) && (value as number) >= min,
-  ]);
 
 const JITTER_MODES: unknown[] = [false, 'full', 'equal', 'decorrelated'];
 
 export const COMMON_RULES: Rules = {
-  maxRetries: count(0),
-  maxAttempts: count(1),
+  maxRetries: orInfinity(whole(0)),
+  maxAttempts: orInfinity(whole(1)),
   initialDelay: atLeast(0),
   factor: atLeast(1),
   jitter: either(atLeast(0), [
@@ -48,7 +42,7 @@ const AMOUNT = atLeast(0);
 export const QUEUE_RULES: Rules = {
   cost: either(AMOUNT, [
     'an object of such numbers by unit',
-    (value) => isObject(value) && !Array.isArray(value) && Object.values(value).every(AMOUNT[1]),
+    (value) => isRecord(value) && Object.values(value).every(AMOUNT[1]),
   ]),
   priority: ['a finite number', Number.isFinite],
 };

@@ -1,4 +1,4 @@
-import { isFunction, isObject } from './values.js';
+import { isFunction, isObject, isRecord } from './values.js';
 
 /** What an option takes, in words and as a test, and the way out of its likeliest mistake. */
 export type Rule = readonly [takes: string, accepts: (value: unknown) => boolean, advice?: string];
@@ -10,12 +10,33 @@ export const flag: Rule = ['true or false', (value) => typeof value === 'boolean
 
 export const text: Rule = ['a string', (value) => typeof value === 'string'];
 
-export const atLeast = (min: number): Rule => [
-  `a finite number >= ${min}`,
-  (value) => Number.isFinite(value) && (value as number) >= min,
+export const keyOrNothing: Rule = [
+  'a key or nothing',
+  (value) => value === undefined || typeof value === 'string',
 ];
 
-export const positive: Rule = ['a number > 0', (value) => typeof value === 'number' && value > 0];
+export const number = (takes: string, accepts: (value: number) => boolean): Rule => [
+  takes,
+  (value) => typeof value === 'number' && accepts(value),
+];
+
+export const atLeast = (min: number): Rule =>
+  number(`a finite number >= ${min}`, (value) => value >= min && value < Infinity);
+
+export const whole = (min: number): Rule =>
+  number(`a whole number >= ${min}`, (value) => Number.isInteger(value) && value >= min);
+
+export const positive: Rule = number('a number > 0', (value) => value > 0);
+
+export const finitePositive: Rule = /* @__PURE__ */ number(
+  'a finite number > 0',
+  (value) => value > 0 && value < Infinity,
+);
+
+export const share: Rule = /* @__PURE__ */ number(
+  'a share above 0 and up to 1',
+  (value) => value > 0 && value <= 1,
+);
 
 export const either = ([takes, accepts]: Rule, [orTakes, orAccepts]: Rule): Rule => [
   `${takes} or ${orTakes}`,
@@ -26,8 +47,10 @@ export const orInfinity = (rule: Rule): Rule =>
   either(rule, ['Infinity', (value) => value === Infinity]);
 
 export function check(name: string, value: unknown, rule: Rule): void {
-  if (rule[1](value)) return;
-  const [takes, accepts, advice] = rule;
+  if (!rule[1](value)) refuse(name, value, rule);
+}
+
+export function refuse(name: string, value: unknown, [takes, accepts, advice]: Rule): never {
   const outOfRange = typeof value === 'number' && accepts(1);
   throw new (outOfRange ? RangeError : TypeError)(
     `undaunted: ${name} takes ${takes}, got ${show(value)}${advice ? `; ${advice}` : ''}`,
@@ -66,8 +89,6 @@ export const renamed =
   (key) =>
     Object.hasOwn(names, key) ? names[key] : undefined;
 
-const record: Rule = ['an object', (value) => isObject(value) && !Array.isArray(value)];
-
 /** Checks every key that is not `undefined`. */
 export function checkOptions(
   options: unknown,
@@ -75,16 +96,17 @@ export function checkOptions(
   advise?: Advisor,
   name = 'options',
 ): void {
-  check(name, options, record);
-  for (const key in options as object) {
-    const value = (options as Record<string, unknown>)[key];
+  if (!isRecord(options)) refuse(name, options, ['an object', isRecord]);
+  for (const key in options) {
+    const value = options[key];
     if (value === undefined) continue;
-    if (!Object.hasOwn(rules, key)) {
+    const rule = Object.hasOwn(rules, key) && rules[key];
+    if (!rule) {
       const names = Object.keys(rules);
       const advice =
         names.find((known) => letters(known) === letters(key)) ?? advise?.(key) ?? names.join(', ');
       throw new TypeError(`undaunted: unknown option ${showName(key)} in ${name}; use ${advice}`);
     }
-    check(key, value, rules[key] as Rule);
+    check(key, value, rule);
   }
 }

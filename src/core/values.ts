@@ -3,6 +3,9 @@ export const noop = (): void => {};
 export const isObject = (value: unknown): value is Record<PropertyKey, unknown> =>
   typeof value === 'object' && value !== null;
 
+export const isRecord = (value: unknown): value is Record<PropertyKey, unknown> =>
+  isObject(value) && !Array.isArray(value);
+
 export const isFunction = (value: unknown): value is (...args: never[]) => unknown =>
   typeof value === 'function';
 

@@ -1,3 +1,5 @@
+import { isObject } from '../core/values.js';
+
 /** The base of the errors with which a guard refuses a call that has not been sent at all. */
 export class GuardError extends Error {
   constructor(name: string, why: string) {
@@ -10,5 +12,5 @@ export class GuardError extends Error {
 export const isGuardError = (value: unknown, name: string, type: object, ours: object): boolean =>
   // A user's subclass must not claim every error of ours.
   type === ours
-    ? Symbol.for(`undaunted.${name}`) in Object(value)
+    ? isObject(value) && Symbol.for(`undaunted.${name}`) in value
     : Function.prototype[Symbol.hasInstance].call(type, value);

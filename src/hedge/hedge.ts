@@ -3,7 +3,7 @@ import { timeLeft } from '../core/call.js';
 import type { Plugin } from '../core/guard.js';
 import { retryLimit } from '../core/options.js';
 import { race } from '../core/time.js';
-import { atLeast, checkOptions, type Rules } from '../core/validate.js';
+import { atLeast, checkOptions, number, type Rules, share } from '../core/validate.js';
 import { noop } from '../core/values.js';
 import { Keyed } from '../guards/keyed.js';
 import type { Http, HttpJudged } from '../http/attempt.js';
@@ -37,12 +37,10 @@ export interface Hedge extends Plugin<'hedge'> {}
 /** Not PUT or DELETE: a cancelled copy could still arrive, after the caller's next write. */
 const READ_METHODS = ['GET', 'HEAD', 'OPTIONS', 'QUERY'];
 
-const isShare = (value: unknown): boolean => typeof value === 'number' && value > 0 && value <= 1;
-
 const RULES: Rules = {
   delay: atLeast(0),
-  quantile: ['a share above 0 and below 1', (value) => isShare(value) && value !== 1],
-  maxLoad: ['a share above 0 and up to 1', isShare],
+  quantile: number('a share above 0 and below 1', (value) => value > 0 && value < 1),
+  maxLoad: share,
 };
 
 /**

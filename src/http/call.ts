@@ -5,11 +5,11 @@ import type { Http } from './attempt.js';
 import type { Changes } from './change-request.js';
 import type { Exchange, Reply, Upload } from './exchange.js';
 import type { OutgoingRequest } from './request.js';
-import type { HttpPolicy } from './types.js';
+import type { BodyFactory, BodyOptions, HttpPolicy } from './types.js';
 
 /** What lasts from one attempt of an HTTP call to the next. Only `beforeRetry` changes its request. */
 export interface HttpCall extends RunningCall<Http> {
-  readonly policy: HttpPolicy & QueueOptions;
+  readonly policy: HttpPolicy & QueueOptions & BodyOptions & BodyFactory;
   readonly exchange: Exchange;
   /** Present if the body takes work to send again. */
   upload?: Upload | undefined;

@@ -50,7 +50,7 @@ async function askBeforeSend(
   until: Promise<unknown> | undefined,
 ): Promise<HttpPlanned & Cleared<Http>> {
   // A `body` function may give each attempt another body, and the hook must read this one's.
-  const upload = 'body' in call.policy ? await bounded(call, call.upload?.next()) : undefined;
+  const upload = call.policy.body ? await bounded(call, call.upload?.next()) : undefined;
   const result = await callBack<unknown>(call, () => {
     const context = contextOf(call, { ...attempt, number: call.attempts + 1 });
     const answer = call.policy.beforeSend?.(context);

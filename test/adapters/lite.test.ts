@@ -15,6 +15,14 @@ it.each(NOT_IN_LITE)('refuses %s, and names the entry that has it', async (name)
   expect((await failureOf(wrapFetch(vi.fn())('/', { retry: options }))).message).toMatch(message);
 });
 
+it("lets a callback read the request's body", async () => {
+  const seen: unknown[] = [];
+  const onRetry = async ({ request }) => seen.push(await request.json());
+  const send = wrapFetch(async () => new Response('', { status: 503 }), { ...fast, onRetry });
+  await send('http://a.test', { method: 'PUT', body: '{"id":1}', retry: 1 });
+  expect(seen).toEqual([{ id: 1 }]);
+});
+
 describe('a body', () => {
   const put = (body) => ({ method: 'PUT', body, duplex: 'half' });
   const stream = () => new Blob(['data']).stream();

@@ -2,7 +2,17 @@ import type { Planned, Refusal } from '../../core/attempt.js';
 import type { Call } from '../../core/call.js';
 import { publish } from '../../core/diagnostics.js';
 import type { Guard, Permit, Plugin } from '../../core/guard.js';
-import { callback, check, checkOptions, type Rules, renamed } from '../../core/validate.js';
+import {
+  callback,
+  check,
+  checkOptions,
+  finitePositive,
+  keyOrNothing,
+  type Rules,
+  renamed,
+  share,
+  whole,
+} from '../../core/validate.js';
 import { quietly } from '../../core/values.js';
 import { install } from '../admission.js';
 import { DEFAULT_HEALTH, Health, type HealthSettings } from '../health.js';
@@ -48,12 +58,9 @@ export interface Breaker extends Plugin<'breaker'> {
 }
 
 const RULES: Rules = {
-  threshold: [
-    'a share above 0 and up to 1',
-    (value) => typeof value === 'number' && value > 0 && value <= 1,
-  ],
-  minimum: ['a whole number >= 1', (value) => Number.isInteger(value) && (value as number) >= 1],
-  maxOpen: ['a finite number > 0', (value) => Number.isFinite(value) && (value as number) > 0],
+  threshold: share,
+  minimum: whole(1),
+  maxOpen: finitePositive,
   onChange: callback,
 };
 
@@ -83,7 +90,7 @@ export function createBreaker(options: BreakerOptions = {}): Breaker {
   return {
     '~breaker': install('breaker', guard),
     state(key = '') {
-      check('state()', key, ['a key or nothing', (value) => typeof value === 'string']);
+      check('state()', key, keyOrNothing);
       return guard.state(key);
     },
   };

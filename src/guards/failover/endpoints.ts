@@ -1,5 +1,5 @@
 // The base URLs of a failover: checks them, finds a request's, and moves a request to another.
-import { check, checkOptions, type Rules } from '../../core/validate.js';
+import { checkOptions, type Rules, refuse } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
 import { HEADER_NAME, headerEdits, withUrl } from '../../http/change-request.js';
 import { type HeaderEdits, headerPairs } from '../../http/headers.js';
@@ -37,9 +37,9 @@ export function parseEndpoints(endpoints: unknown): Base[] {
 
 function parseEndpoint(endpoint: unknown, name: string): Base {
   const given = isUrl(endpoint) ? { url: endpoint } : endpoint;
-  check(name, given, ['a URL or { url, headers }', isObject]);
+  if (!isObject(given)) refuse(name, given, ['a URL or { url, headers }', isObject]);
   checkOptions(given, RULES, undefined, name);
-  const { url, headers = {} } = given as Record<string, unknown>;
+  const { url, headers = {} } = given;
   const invalid = (why: string): TypeError => new TypeError(`undaunted: ${name} ${why}`);
 
   const parsed = isUrl(url) ? parseUrl(url) : undefined;
