@@ -126,7 +126,7 @@ interface OperationCall<T> extends RunningCall<Run<T>> {
 function invoke<T>(call: OperationCall<T>, signal = call.policy.signal): T | PromiseLike<T> {
   const { operation, attempts: attempt } = call;
   // Unlike an HTTP client, an operation may ignore its signal, so we watch that too.
-  if (signal) return race(operation({ attempt, signal }), signal, Infinity, () => signal.reason);
+  if (signal) return race(operation({ attempt, signal }), signal);
   let idle: AbortSignal | undefined;
   return operation({
     attempt,

@@ -26,17 +26,18 @@ export function after(ms: number, action: () => void, unref?: boolean): () => vo
  * Settles like the work that `start` begins, unless the signal aborts or `ms` pass first. Then
  * `onTimeout` gives or throws the result. No timer or listener is left behind.
  */
-export async function within<T, U>(
+export async function within<T, U = never>(
   start: () => T | PromiseLike<T>,
   signal: Signal | undefined,
-  ms: number,
-  onTimeout: () => U,
+  ms = Infinity,
+  onTimeout?: () => U,
   unref?: boolean,
 ): Promise<T | U> {
   let cancelTimer = noop;
   let abort = noop;
   const interrupted = new Promise<U>((resolve, reject) => {
     abort = () => reject(signal?.reason);
+    if (!onTimeout) return;
     const timeOut = (): void => {
       try {
         resolve(onTimeout());
@@ -67,11 +68,11 @@ export async function within<T, U>(
 }
 
 /** `within`, for work that has already begun. */
-export const race = <T, U>(
+export const race = <T, U = never>(
   work: T | PromiseLike<T>,
   signal: Signal | undefined,
-  ms: number,
-  onTimeout: () => U,
+  ms = Infinity,
+  onTimeout?: () => U,
   unref?: boolean,
 ): Promise<T | U> =>
   signal || ms < Infinity

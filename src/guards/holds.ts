@@ -1,11 +1,10 @@
 import { publish } from '../core/diagnostics.js';
 import { race } from '../core/time.js';
-import { callback, check, positive, type Rules } from '../core/validate.js';
+import { callback, check, keyOrNothing, positive, type Rules } from '../core/validate.js';
 import { hasMethod, isObject, quietly } from '../core/values.js';
 import type { HttpAssessed } from '../http/attempt.js';
 import { withUrl } from '../http/change-request.js';
-import { timeUntilRoom } from '../http/hints/quota.js';
-import { isThrottled } from '../http/throttle.js';
+import { isThrottled, sharedWait } from '../http/throttle.js';
 import { originOf } from '../http/url.js';
 import { Hold } from './hold.js';
 import { Keyed, type KeyState } from './keyed.js';
@@ -110,9 +109,7 @@ export class Holds<S extends HeldState> {
     const { key } = request;
     const replyKey = keyOfReply(attempt);
     const throttled = isThrottled(attempt);
-    // A success has a hint only if its quota is used up. `retryAfter` may have shortened that.
-    const room = throttled || !hint ? hint : timeUntilRoom(reply.headers);
-    const ms = Math.min(room ?? 0, hint ?? 0, LONGEST_HOLD_MS);
+    const ms = Math.min(sharedWait(attempt), LONGEST_HOLD_MS);
     const state = this.get(key);
     if (ms && !this.get(replyKey)?.hold.remaining) {
       this.publish(reply.url ? originOf(reply.url) : request.origin, 'held', {
@@ -171,10 +168,7 @@ export class Holds<S extends HeldState> {
 
   /** Lifts the key's hold, or all holds, here and in the store. */
   clear(key?: string): void {
-    check('clear()', key, [
-      'a key or nothing',
-      (value) => value === undefined || typeof value === 'string',
-    ]);
+    check('clear()', key, keyOrNothing);
     this.#tell((store) => store.clear?.(key));
     this.#lift(key);
   }

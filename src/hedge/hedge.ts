@@ -1,14 +1,13 @@
 import { newAttempt, type Planned } from '../core/attempt.js';
 import { timeLeft } from '../core/call.js';
 import type { Plugin } from '../core/guard.js';
-import { retryLimit } from '../core/options.js';
 import { race } from '../core/time.js';
 import { atLeast, checkOptions, number, type Rules, share } from '../core/validate.js';
 import { noop } from '../core/values.js';
 import { Keyed } from '../guards/keyed.js';
 import type { Http, HttpJudged } from '../http/attempt.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
-import { isListedMethod } from '../http/safety.js';
+import { canSendTwice } from '../http/safety.js';
 import { Pace } from './pace.js';
 import { Race } from './race.js';
 
@@ -98,14 +97,8 @@ export function createHedge(options: HedgeOptions = {}): Hedge {
   return { '~hedge': step };
 }
 
-/** Whether two copies of the next attempt could do no harm, and the retry limit allows both. */
-function mayHedge({ policy, request: { method }, upload, attempts }: HttpCall): boolean {
-  return (
-    attempts < retryLimit(policy) &&
-    (policy.idempotent ?? (READ_METHODS.includes(method) && isListedMethod(method, policy))) &&
-    (!upload || upload.reusable === true)
-  );
-}
+const mayHedge = (call: HttpCall): boolean =>
+  canSendTwice(call) && (call.policy.idempotent ?? READ_METHODS.includes(call.request.method));
 
 const isOver = (call: HttpCall): boolean => call.signal?.aborted || timeLeft(call) <= 0;
 

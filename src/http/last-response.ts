@@ -50,7 +50,6 @@ const wasClientClosed = ({ outcome, transfer }: HttpSent): boolean =>
  */
 export async function setAside(attempt: HttpSent): Promise<void> {
   const { response } = attempt;
-  if (response && attempt.reply?.isStreaming)
-    response.isInMemory = (await response.read().done).complete;
+  if (response && attempt.reply?.isStreaming) await response.buffer();
   if (!response?.handedOver) cancel(attempt);
 }

@@ -11,8 +11,6 @@ const decode = (chunks: Uint8Array[]): string =>
 
 /** A whole response while its call decides: shown to callbacks, then discarded or handed over. */
 export class PendingResponse {
-  /** Set once its body has been read to the end, so that it holds no connection. */
-  isInMemory = false;
   /** Whether its body has been cut off, so that the caller could no longer read it. */
   discarded = false;
   handedOver = false;
@@ -20,6 +18,8 @@ export class PendingResponse {
   #view: ResponseView | undefined;
   #reading: Reading | undefined;
   #isReadByCallback = false;
+  /** Whether its body has been read to the end, so that it holds no connection. */
+  #isInMemory = false;
 
   constructor(reply: Reply) {
     this.#reply = reply;
@@ -35,22 +35,28 @@ export class PendingResponse {
       headers: reply.headers,
       ...bodyReaders(() => {
         this.#isReadByCallback = true;
-        return textOf(() => this.read());
+        return textOf(() => this.#read());
       }),
-      peek: () => textOf(() => (this.discarded ? this.read() : readSome(reply.copy(), 0, READ_MS))),
+      peek: () =>
+        textOf(() => (this.discarded ? this.#read() : readSome(reply.copy(), 0, READ_MS))),
     });
     return this.#view;
   }
 
+  /** Frees the connection by reading the body into memory, if it is small and comes soon. */
+  async buffer(): Promise<void> {
+    this.#isInMemory = (await this.#read().done).complete;
+  }
+
   /** Reads the start of the body into memory, and leaves it there for the caller too. */
-  read(): Reading {
+  #read(): Reading {
     this.#reading ??= readSome(this.#reply.copy(), READ_BYTES, READ_MS);
     return this.#reading;
   }
 
   /** Frees the connection. */
   discard(): void {
-    if (this.discarded || this.isInMemory) return;
+    if (this.discarded || this.#isInMemory) return;
     this.discarded = Boolean(this.#reply.isStreaming);
     this.#reading?.stop();
     this.#reply.cancel();

@@ -1,4 +1,5 @@
 // Answers "safe?": whether a request can be sent again without doing its work twice.
+import { retryLimit } from '../core/options.js';
 import { type HttpAssessed, sentRequest } from './attempt.js';
 import type { HttpCall } from './call.js';
 import type { Reply } from './exchange.js';
@@ -32,6 +33,12 @@ const keyOf = ({ policy }: HttpCall, request: OutgoingRequest): string | undefin
 /** Whether the request could be sent again even if the server acted on it. */
 export const isRepeatable = (call: HttpCall): boolean =>
   isIdempotent(call) || keyOf(call, call.request) !== undefined;
+
+/** Whether the next attempt could be followed by another, wherever that goes and however soon. */
+export const canSendTwice = (call: HttpCall): boolean =>
+  call.attempts < retryLimit(call.policy) &&
+  isIdempotent(call) &&
+  (!call.upload || call.upload.reusable === true);
 
 /** Notes a write that the server may have acted on, unless the attempt proves that it did not. */
 export function noteEffect(call: HttpCall, attempt: HttpAssessed): void {

@@ -92,9 +92,9 @@ export class FetchExchange implements Exchange<Response> {
     const isRead = /^(GET|HEAD)$/i.test(this.describe().method);
     // A `Request` cannot change its URL, so a body that no upload has taken out must come out now.
     if (request && !isRead && changes.url && changes.body === undefined && this.body == null) {
-      const resend = (body: ArrayBuffer | undefined): Promise<Response> =>
-        this.send({ ...changes, body: body?.byteLength ? body : null }).result;
-      const read = race(request.clone().arrayBuffer(), this.signal, Infinity, () => undefined);
+      const resend = (body: ArrayBuffer): Promise<Response> =>
+        this.send({ ...changes, body: body.byteLength ? body : null }).result;
+      const read = race(request.clone().arrayBuffer(), this.signal);
       return this.transfer(read.then(resend), changes.signal);
     }
     const isMemoized = isNext() && isRead;

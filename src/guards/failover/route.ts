@@ -1,8 +1,7 @@
-import { retryLimit } from '../../core/options.js';
 import { now } from '../../core/time.js';
 import type { HttpAssessed } from '../../http/attempt.js';
 import type { HttpCall } from '../../http/call.js';
-import { isListedMethod } from '../../http/safety.js';
+import { canSendTwice } from '../../http/safety.js';
 import type { Base } from './endpoints.js';
 import type { Status, Statuses } from './status.js';
 
@@ -80,7 +79,7 @@ export class Route {
    * only if later guards have refused them all.
    */
   choose(id: number, statuses: Statuses, patience: number): Choice | undefined {
-    const canMoveOn = this.#canMoveOn();
+    const canMoveOn = canSendTwice(this.call);
     let best: Choice | undefined;
     const only = this.pinned ?? this.referred;
     for (const base of only ? [only] : this.#bases) {
@@ -97,16 +96,6 @@ export class Route {
       if (!best || isBetter(choice, best)) best = choice;
     }
     return best;
-  }
-
-  /** Whether the call could go on to another endpoint if its next attempt failed. */
-  #canMoveOn(): boolean {
-    const { policy, request, upload, attempts } = this.call;
-    return (
-      attempts < retryLimit(policy) &&
-      (policy.idempotent ?? isListedMethod(request.method, policy)) &&
-      (!upload || upload.reusable === true)
-    );
   }
 }
 

@@ -2,8 +2,7 @@ import type { Call } from '../../core/call.js';
 import { publish } from '../../core/diagnostics.js';
 import type { Permit } from '../../core/guard.js';
 import type { Http, HttpAssessed } from '../../http/attempt.js';
-import { timeUntilRoom } from '../../http/hints/quota.js';
-import { isOwnRefusal, isThrottled } from '../../http/throttle.js';
+import { isOwnRefusal, isThrottled, sharedWait } from '../../http/throttle.js';
 import { originOf } from '../../http/url.js';
 import { DEFAULT_HEALTH, Health } from '../health.js';
 import { Hold } from '../hold.js';
@@ -84,14 +83,11 @@ export class Status implements KeyState {
     const { reply, hint, request } = attempt;
     if (!reply || isOwnRefusal(attempt)) return;
     const hold = this.#hold;
-    const throttled = isThrottled(attempt);
-    // Any other hint is about one request, unless it tells of a quota that is used up.
-    const room = throttled || !hint ? hint : timeUntilRoom(reply.headers);
     // After a redirect to another origin, the hint is not this endpoint's.
     const isOwn = !reply.url || originOf(reply.url) === request.origin;
-    const retryAfter = isOwn ? Math.min(room ?? 0, hint ?? 0) : 0;
+    const retryAfter = isOwn ? sharedWait(attempt) : 0;
     const wasHeld = hold.remaining > 0;
-    if (isEarly && (!throttled || hint !== undefined)) hold.lift(false);
+    if (isEarly && (!isThrottled(attempt) || hint !== undefined)) hold.lift(false);
     if (retryAfter) hold.extend(retryAfter, 0);
     if (retryAfter && (isEarly || !wasHeld)) this.#publish({ state: 'held', retryAfter });
   }
