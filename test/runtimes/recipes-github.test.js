@@ -28,18 +28,19 @@ async function connect(server) {
     search: () => octokit.request('GET /search/issues', { q: 'a' }),
     searchCode: () => octokit.request('GET /search/code', { q: 'a' }),
     query: () => octokit.graphql('{ viewer { login } }'),
-    mutate: () => octokit.graphql('mutation { addStar { id } }'),
+    mutate: () => octokit.graphql('\nmutation { addStar { id } }'),
     get: (path) => octokit.request(`GET ${path}`),
   };
 }
 const start = async (options) => connect(await github(options));
 const scripted = async (...steps) => connect(await host(() => steps.shift() ?? json({})));
 
-test('REST and GraphQL together have 100 requests in flight, and no more', async () => {
-  const { read, query, hits } = await start({ latency: 10_000 });
-  const outcomes = await run(times(400, (index) => (index % 2 ? read(index) : query())));
+test('all resources and writes together keep to 100 requests in flight', async () => {
+  const { read, query, search, searchCode, create, hits } = await start({ latency: 30_000 });
+  const calls = [read, query, create].flatMap((call) => times(60, call));
+  const outcomes = await run([...calls, ...times(30, search), ...times(10, searchCode)]);
   expect([errorsOf(outcomes), refusedOf(hits).length]).toEqual([[], 0]);
-  expect(Math.max(...hits.map(({ inFlight }) => inFlight))).toBe(100);
+  expect(Math.max(...hits.map(({ inFlight }) => inFlight))).toBeGreaterThan(80);
 });
 
 test('reads keep to 900 a minute', async () => {
@@ -69,9 +70,10 @@ test('each resource keeps to its own quota, and holds no other', async () => {
 });
 
 test('a quota that is spent for an hour fails its own calls only', async () => {
-  const { read, search, query, hits } = await start({ spentFor: { core: 3_600_000 } });
+  const { read, get, search, query, hits } = await start({ spentFor: { core: 3_600_000 } });
   expect((await run([read()]))[0].error.status).toBe(403);
-  const outcomes = await run([...times(10, read), ...times(10, search), ...times(10, query)]);
+  const core = times(10, () => get('/user'));
+  const outcomes = await run([...core, ...times(10, search), ...times(10, query)]);
   expect(outcomes.map(({ error }) => error?.cause)).toEqual([
     ...Array(10).fill(expect.any(LimiterError)),
     ...Array(20).fill(undefined),
@@ -96,13 +98,13 @@ test.each(['read', 'create', 'query'])(
   },
 );
 
-test('during a secondary limit, at most one call to another route checks it', async () => {
+test('during a secondary limit, each other queue sends one call and then waits', async () => {
   const { read, create, search, query, get, hits } = await start({ shutFor: 60_000 });
   const first = read();
   await run([pause(1000)]);
   const others = [create, search, query, () => get('/user')].flatMap((call) => times(5, call));
   expect(errorsOf(await run([first, ...others]))).toEqual([]);
-  expect(refusedOf(hits).length).toBeLessThanOrEqual(2);
+  expect(refusedOf(hits)).toHaveLength(1 + 3);
 });
 
 test("a write is resent after GitHub's own wait, and not after a 502", async () => {

@@ -22,7 +22,7 @@ function resourceOf(url) {
 export function github({ spentFor = {}, shutFor = 0, latency = 300 } = {}) {
   const windows = {};
   const items = slidingWindow(80);
-  const points = slidingWindow(900);
+  const endpoints = {};
   let began;
 
   return host((hit) => {
@@ -54,9 +54,12 @@ export function github({ spentFor = {}, shutFor = 0, latency = 300 } = {}) {
         : answer({ message }, 403);
     }
     const creates = isGraphQL
-      ? JSON.parse(hit.body).query.startsWith('mutation')
+      ? JSON.parse(hit.body).query.trim().startsWith('mutation')
       : hit.method === 'POST';
-    const cost = isGraphQL ? 0 : creates ? 5 : 1;
+    const cost = creates ? 5 : 1;
+    const endpoint = `${hit.method} ${hit.url.replace(/\d+/, '')}`;
+    endpoints[endpoint] ??= slidingWindow(isGraphQL ? 2000 : 900);
+    const points = endpoints[endpoint];
     const isOver = hit.inFlight > 100 || points.wait(cost) || (creates && items.wait(1));
     if (isOver || hit.at < began + shutFor) {
       hit.refused = 'secondary';
