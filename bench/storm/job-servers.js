@@ -19,6 +19,17 @@ function fixedWindow(limitAt, per, random) {
   };
 }
 
+/** A window begins with its first request, as in express-rate-limit. Going over it costs `block`. */
+export const openingWindow = (block) => (limitAt, per) => {
+  let [used, end] = [0, 0];
+  return (time) => {
+    if (time >= end) [used, end] = [0, time + per];
+    if (++used === limitAt(time) + 1 && block) end = time + block;
+    const remaining = Math.max(0, limitAt(time) - used);
+    return { ok: used <= limitAt(time), remaining, room: end - time, full: end - time };
+  };
+};
+
 function slidingWindow(limitAt, per) {
   const served = [];
   let oldest = 0;
@@ -52,6 +63,7 @@ const tokenBucket = (burstOf) => (limitAt, per) => {
 
 export const METERS = {
   'fixed window': fixedWindow,
+  'opening window': openingWindow(0),
   'sliding window': slidingWindow,
   'small bucket': tokenBucket((limit) => Math.max(2, limit / 10)),
   'large bucket': tokenBucket((limit) => limit),
@@ -70,6 +82,7 @@ export const DIALECTS = {
     'ratelimit-remaining': `${remaining}`,
     'ratelimit-reset': `${whole(room)}`,
   }),
+  express: (reading, limit) => ({ ...retryAfter(reading), ...DIALECTS.seconds(reading, limit) }),
   epoch: ({ remaining, room }, limit) => ({
     date: date(),
     'x-ratelimit-limit': `${limit}`,
@@ -94,14 +107,14 @@ export const DIALECTS = {
   }),
 };
 
-// A server maps a request's time to `{ status, headers?, takes? }`.
+// A server maps a request's time and path to `{ status, headers?, takes? }`.
 
-/** `limit` is a number, or a function of the time. */
+/** `meter` is one, or its name. `limit` is a number, or a function of the time. */
 export const rateLimited =
   (meter, dialect, limit, per = 1000) =>
   (random) => {
     const limitAt = typeof limit === 'function' ? limit : () => limit;
-    const read = METERS[meter](limitAt, per, random);
+    const read = (METERS[meter] ?? meter)(limitAt, per, random);
     return (time) => {
       const reading = read(time);
       return { status: reading.ok ? 200 : 429, headers: DIALECTS[dialect](reading, limitAt(time)) };
@@ -123,3 +136,47 @@ export const concurrencyLimited = (most, mean, dialect) => (random) => {
 };
 
 export const always = (status, headers) => () => () => ({ status, headers });
+
+/** Changes what a server answers. */
+const changing = (server, change) => (random) => {
+  const answer = server(random);
+  return (time, path) => change(answer(time, path), random);
+};
+
+/** Refuses at once, and takes from a tenth of `longest` to all of it to serve. */
+export const slow = (server, longest) =>
+  changing(server, (answer, random) =>
+    answer.status === 200 ? { ...answer, takes: longest * (0.1 + 0.9 * random()) } : answer,
+  );
+
+/** Refuses as nginx does by default. */
+export const with503 = (server) =>
+  changing(server, ({ status }) => ({ status: status === 429 ? 503 : status }));
+
+/** A request has to get past `first` before `second` counts it. */
+export const inSeries = (first, second) => (random) => {
+  const [front, back] = [first(random), second(random)];
+  return (time, path) => {
+    const answer = front(time, path);
+    return answer.status === 200 ? back(time, path) : answer;
+  };
+};
+
+/** Each first segment of a path has a server of its own. */
+export const byRoute = (servers) => (random) => {
+  const routes = new Map(Object.entries(servers).map(([name, server]) => [name, server(random)]));
+  return (time, path) => routes.get(path.split('/')[1])(time, path);
+};
+
+/** Refuses a share of the requests, whatever their rate. */
+export const byChance = (share, headers) => (random) => () =>
+  random() < share ? { status: 429, headers } : { status: 200 };
+
+/** Always refuses a share of the paths. */
+export const badPaths = (share) => (random) => {
+  const verdicts = new Map();
+  return (_, path) => {
+    if (!verdicts.has(path)) verdicts.set(path, random() < share ? 429 : 200);
+    return { status: verdicts.get(path), isBad: verdicts.get(path) === 429 };
+  };
+};

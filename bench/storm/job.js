@@ -1,100 +1,69 @@
 // Runs one bulk job on the virtual clock.
-import Bottleneck from 'bottleneck';
-import pThrottle from 'p-throttle';
-import { wrapFetch } from '../../dist/esm/fetch.js';
-import { createLimiter, LimiterError } from '../../dist/esm/index.js';
-import { plainBackoff } from './clients.js';
 import { seeded, sleep, virtually } from './clock.js';
 
+const ORIGIN = 'http://a.test';
 /** Each leg of a round trip is up to this share shorter or longer than its mean. */
 const JITTER = 0.2;
 
-// A client takes a transport and what it is told, and gives a function that resolves to whether a
-// call succeeded.
-
-/** A real `Response` would take most of the benchmark's time. */
-const stub = ({ status, headers = {} }) => ({
-  status,
-  headers: { get: (name) => headers[name] ?? null },
-});
-
-export function withLimiter(transport, told) {
-  const send = wrapFetch(() => transport().then(stub), { limiter: createLimiter(told) });
-  const refused = (error) => {
-    if (!(error instanceof LimiterError)) throw error;
-    return false;
-  };
-  return (url) => send(url).then(({ status }) => status === 200, refused);
-}
-
-export const kyAlone = (transport) =>
-  plainBackoff(async () => new Response(null, await transport()));
-
-// The peers cannot learn a limit, so they are always told it. They sit below ky, so that its
-// retries pass through them too.
-
-export function kyWithBottleneck(transport, { limit, per }) {
-  const queue = new Bottleneck({ minTime: per / limit });
-  return kyAlone(queue.wrap(transport));
-}
-
-export const kyWithThrottle = (transport, { limit, per }) =>
-  kyAlone(pThrottle({ limit, interval: per })(transport));
+/** Makes a wrapped fetch resolve to whether a call succeeded. */
+export const succeeds = (send) => (url) =>
+  send(url).then(
+    ({ status }) => status === 200,
+    (error) => (error.code?.startsWith('ERR_RETRY') ? false : Promise.reject(error)),
+  );
 
 /**
- * Makes all of a job's calls at once, through one client for each of `starts`.
- * `served` lists, for each client, the times at which the server served it.
+ * Makes a job's calls, all at once or in a loop, through one client for each of `starts`.
+ * `served` lists, for each client, the times at which the server served it. `early` counts the
+ * requests that came before the `Retry-After` of their path was over. `finished` is when the
+ * last call ended that the server would ever take.
  */
-export function runJob({ server, calls, roundTrip, told, starts = [0] }, client, seed) {
+export function runJob(job, client, seed) {
+  const { server, calls, roundTrip, told, isLoop, starts = [0], routeOf = () => 'items' } = job;
   return virtually(seed, async () => {
     const random = seeded(-seed);
     const answer = server(random);
     // It is rounded where it is used, since the clock's timers would drop the fraction.
     const leg = () => (roundTrip / 2) * (1 + JITTER * (2 * random() - 1));
-    const arrivals = [];
-    const served = starts.map(() => []);
-    let succeeded = 0;
+    const run = { arrivals: [], served: starts.map(() => []), ends: {}, early: 0, lost: 0 };
+    const [notBefore, bad] = [new Map(), new Set()];
 
-    const transportFor = (times) => () =>
-      new Promise((resolve) => {
-        setTimeout(() => {
-          const time = performance.now();
-          const { takes = 0, ...response } = answer(time);
-          arrivals.push(time);
-          if (response.status === 200) times.push(time);
-          setTimeout(resolve, Math.round(takes + leg()), response);
-        }, Math.round(leg()));
-      });
-
-    const job = async (start, at) => {
-      await sleep(start);
-      const send = client(transportFor(served[at]), told);
-      const results = await Promise.all(Array.from({ length: calls }, () => send('http://a.test')));
-      succeeded += results.filter(Boolean).length;
+    const transportFor = (times) => async (url) => {
+      const path = url.slice(ORIGIN.length);
+      await sleep(Math.round(leg()));
+      const time = performance.now();
+      const { takes = 0, status, headers = {}, isBad } = answer(time, path);
+      run.arrivals.push(time);
+      if (status === 200) times.push(time);
+      if (isBad) bad.add(path);
+      if (time < notBefore.get(path)) run.early++;
+      notBefore.set(path, time + 1000 * (headers['retry-after'] ?? 0));
+      await sleep(Math.round(takes + leg()));
+      // A real `Response` would take most of the benchmark's time.
+      return { status, headers: new Map(Object.entries(headers)) };
     };
-    await Promise.all(starts.map(job));
+
+    async function work(start, at) {
+      await sleep(start);
+      const send = client(transportFor(run.served[at]), told);
+      const call = async (id) => {
+        const path = `/${routeOf(id)}/${at * calls + id}`;
+        const succeeded = await send(ORIGIN + path);
+        if (bad.has(path)) return;
+        if (!succeeded) run.lost++;
+        run.ends[routeOf(id)] = performance.now();
+      };
+      const ids = Array.from({ length: calls }, (_, id) => id);
+      if (isLoop) for (const id of ids) await call(id);
+      else await Promise.all(ids.map(call));
+    }
+    await Promise.all(starts.map(work));
 
     const all = calls * starts.length;
     const took = performance.now();
-    return { success: succeeded / all, load: arrivals.length / all, took, arrivals, served };
+    const finished = Math.max(...Object.values(run.ends));
+    return { ...run, finished, success: 1 - run.lost / all, load: run.arrivals.length / all, took };
   });
 }
 
-/** The worst of each measure over runs, each a job and a seed. `time` is over the server's pace. */
-export async function worstOf(runs, client = withLimiter) {
-  const worst = { success: 1, load: 0, time: 0 };
-  for (const [job, seed] of runs) {
-    const { success, load, took } = await runJob(job, client, seed);
-    worst.success = Math.min(worst.success, success);
-    worst.load = Math.max(worst.load, load);
-    worst.time = Math.max(worst.time, took / job.pace);
-  }
-  return worst;
-}
-
 export const seedList = (count) => Array.from({ length: count }, (_, at) => at + 1);
-
-export const onSeeds = (job, count) => seedList(count).map((seed) => [job, seed]);
-
-export const meets = (worst, { load, time }) =>
-  worst.success === 1 && worst.load <= load && worst.time <= time;

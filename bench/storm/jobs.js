@@ -1,89 +1,78 @@
-// The limiter's part of the benchmark. `sweep.js` runs the same jobs over many more conditions.
+// The limiter's part of the benchmark.
 import { writeFileSync } from 'node:fs';
 import { plot } from './chart.js';
-import {
-  kyAlone,
-  kyWithBottleneck,
-  kyWithThrottle,
-  meets,
-  onSeeds,
-  runJob,
-  seedList,
-  withLimiter,
-  worstOf,
-} from './job.js';
-import { CONCURRENCIES, concurrencyJob, RATE_ROWS, rateJob, rateName } from './job-list.js';
-import { costPerCall } from './job-scaling.js';
+import { runJob, seedList } from './job.js';
+import { kyAlone, withLimiter, withNoLimiter } from './job-clients.js';
+import { ROWS } from './job-list.js';
 import { always, METERS, rateLimited } from './job-servers.js';
-import { cell, judged, percent, row, seconds, table } from './report.js';
+import { SHORTFALLS } from './job-shortfalls.js';
+import { judged, percent, row, seconds, table } from './report.js';
 
 const ROUND_TRIP = 50;
-const [TOLD, QUOTA, , NO_HINT] = RATE_ROWS;
 
-/**
- * At 3 a second, these servers' whole-second resets cost more than the row's time allows. They are
- * listed apart, with a bound that only keeps them from getting worse.
- */
-const COARSE = [
-  [['fixed window', 'epoch'], 1.7],
-  [['small bucket', 'IETF'], 2.1],
-];
-const isCoarse = (server) => COARSE.some(([coarse]) => `${coarse}` === `${server}`);
-
-const figures = (worst) => `${cell(worst)}, ${worst.time.toFixed(2)} ×`;
-
-/** Each case is a name, and runs that share a target. */
-function* cases(seeds) {
-  for (const kind of RATE_ROWS) {
-    const jobsAt = (limit, per, periods, servers = kind.servers) =>
-      servers.map((server) => rateJob(kind, server, limit, per, periods, ROUND_TRIP));
-    const named = (limit, per, runs) => ({ name: `${kind.name}: ${rateName(limit, per)}`, runs });
-    const each = (jobs) => jobs.flatMap((job) => onSeeds(job, seeds));
-    // To fit the time that there is, the larger jobs share the seeds out among the servers.
-    const inTurn = (jobs) => seedList(seeds).map((seed) => [jobs[seed % jobs.length], seed]);
-
-    const fine = kind.servers.filter((server) => !isCoarse(server));
-    yield named(3, 1000, each(jobsAt(3, 1000, 20, fine)));
-    yield named(80, 1000, inTurn(jobsAt(80, 1000, 20)));
-    yield named(1000, 1000, onSeeds(jobsAt(1000, 1000, 10)[0], 1));
-    yield named(50, 60_000, inTurn(jobsAt(50, 60_000, 10)));
+/** Time is over the server's own pace or, where it has no limit, in seconds over no limiter. */
+async function measure(job, seed) {
+  const run = await runJob(job, withLimiter, seed);
+  const { pace, spare = 0 } = job;
+  if (!pace) {
+    const plain = await runJob(job, withNoLimiter, seed);
+    const [load, time] = [run.load / plain.load, (run.took - plain.took) / 1000];
+    return { load, time, faults: Math.max(0, run.lost - plain.lost) + run.early };
   }
-  for (const [server, time] of COARSE) {
-    const job = rateJob(QUOTA, server, 3, 1000, 20, ROUND_TRIP);
-    const runs = onSeeds({ ...job, target: { ...job.target, time } }, seeds);
-    yield { name: `${job.name} (over the row's ${job.target.time} ×)`, runs };
-  }
-  for (const most of CONCURRENCIES) {
-    const jobs = ['silent', 'Retry-After'].map((says) =>
-      concurrencyJob(most, says, 40, ROUND_TRIP),
-    );
-    const runs = seedList(seeds).map((seed) => [jobs[seed % 2], seed]);
-    yield { name: `429 above ${most} in flight`, runs };
-  }
+  const times =
+    typeof pace === 'number'
+      ? [(run.took - spare) / pace]
+      : Object.entries(pace).map(([route, own]) => run.ends[route] / own);
+  return { load: run.load, time: Math.max(...times), faults: run.lost + run.early };
+}
+
+const worstOf = (results) =>
+  Object.fromEntries(
+    ['load', 'time', 'faults'].map((name) => [
+      name,
+      Math.max(...results.map((each) => each[name])),
+    ]),
+  );
+
+const meets = (worst, { load, time, faults = 0 }) =>
+  worst.faults <= faults && worst.load <= load && worst.time <= time;
+
+function figures({ load, time, faults }, { pace }) {
+  const lost = faults ? `, ${faults} lost or early` : '';
+  return `${load.toFixed(2)}, ${time.toFixed(2)} ${pace ? '×' : 's more'}${lost}`;
 }
 
 async function targets(seeds, chosen) {
-  table('Bulk job', 'Runs', 'Succeed, requests a call, time', 'Target');
-  for (const { name, runs } of [...cases(seeds)].filter(chosen)) {
-    const worst = await worstOf(runs);
-    const [[{ target }]] = runs;
-    const text = `100%, ≤ ${target.load}, ≤ ${target.time} ×`;
-    row(name, runs.length, figures(worst), judged(text, meets(worst, target)));
-  }
-}
-
-async function peers(chosen) {
-  const others = [kyWithBottleneck, kyWithThrottle];
-  table('1,600 calls at 80/s', 'ky + bottleneck', 'ky + p-throttle', 'undaunted, told', 'not told');
-  for (const meter of Object.keys(METERS)) {
-    const name = `beside the peers: ${meter}`;
-    if (!chosen({ name })) continue;
-    const [told, untold] = [TOLD, NO_HINT].map((kind) =>
-      onSeeds(rateJob(kind, [meter, 'silent'], 80, 1000, 20, ROUND_TRIP), 1),
+  const short = new Map(SHORTFALLS.map((shortfall) => [shortfall, []]));
+  table('Bulk jobs', 'Within the bounds', 'Worst of those: requests a call, time', 'Others');
+  for (const [kind, jobs, targetOf] of ROWS) {
+    const [met, known, missed] = [[], [], []];
+    for (const job of jobs) {
+      const name = `${kind}: ${job.name}`;
+      if (!chosen({ name })) continue;
+      const results = [];
+      for (const seed of seedList(seeds)) results.push(await measure(job, seed));
+      const worst = worstOf(results);
+      const shortfall = SHORTFALLS.find(
+        ({ jobs, bound }) => jobs.test(name) && meets(worst, bound),
+      );
+      if (meets(worst, targetOf(job))) met.push(worst);
+      else if (shortfall) known.push(short.get(shortfall).push({ ...worst, job }));
+      else missed.push(`${job.name} (${figures(worst, job)})`);
+    }
+    const count = met.length + known.length + missed.length;
+    if (!count) continue;
+    const others = judged([`${known.length} listed below`, ...missed].join('; '), !missed.length);
+    row(
+      kind,
+      `${met.length} of ${count}`,
+      met.length ? figures(worstOf(met), jobs[0]) : '',
+      others,
     );
-    const results = [];
-    for (const client of [...others, withLimiter]) results.push(await worstOf(told, client));
-    row(name, ...[...results, await worstOf(untold)].map(figures));
+  }
+  table('Known shortfall', 'Jobs', 'Worst: requests a call, time');
+  for (const [{ cause }, results] of short) {
+    if (results.length) row(cause, results.length, figures(worstOf(results), results[0].job));
   }
 }
 
@@ -102,7 +91,7 @@ async function runAll(seeds, jobFor) {
 
 /** Each meter with and without `Retry-After`, by turns. */
 const anyServer = (seed, limit) =>
-  rateLimited(Object.keys(METERS)[seed % 4], seed % 8 < 4 ? 'silent' : 'Retry-After', limit);
+  rateLimited(Object.keys(METERS)[seed % 5], seed % 2 ? 'silent' : 'Retry-After', limit);
 
 /** Each gives its result, its target, and whether that is met. */
 const BEHAVIOURS = {
@@ -139,13 +128,6 @@ const BEHAVIOURS = {
   'only 429, 1,600 calls': () => onlyThrottled(1600),
   'only 429 with Retry-After: 1, 1,600 calls': () => onlyThrottled(1600, { 'retry-after': '1' }),
   'only 429, 100,000 calls': () => onlyThrottled(100_000),
-
-  async '100,000 queued, against 10,000'() {
-    const [small, large] = [await costPerCall(10_000), await costPerCall(100_000)];
-    const text = ({ cpu, bytes }) => `${cpu.toFixed(0)} µs and ${(bytes / 1024).toFixed(1)} KiB`;
-    const met = large.cpu <= small.cpu * 2.5 && large.bytes <= small.bytes * 1.25;
-    return [`${text(large)} a call, against ${text(small)}`, '≤ 2.5 ×, ≤ 1.25 ×', met];
-  },
 };
 
 async function onlyThrottled(calls, headers) {
@@ -165,7 +147,7 @@ async function behaviours(seeds, chosen) {
 }
 
 async function draw() {
-  const job = rateJob(NO_HINT, ['fixed window', 'silent'], 80, 1000, 5, ROUND_TRIP);
+  const job = { server: rateLimited('fixed window', 'silent', 80), roundTrip: ROUND_TRIP };
   const series = [];
   for (const [name, client, style] of [
     ['with a limiter', withLimiter, 'stroke="#0969da" stroke-width="2.5"'],
@@ -188,7 +170,6 @@ async function draw() {
 
 export async function jobs({ seeds, chosen, draws }) {
   await targets(seeds, chosen);
-  await peers(chosen);
   await behaviours(seeds, chosen);
   if (draws) await draw();
 }

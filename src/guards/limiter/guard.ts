@@ -5,18 +5,19 @@ import { now, sleep } from '../../core/time.js';
 import type { Cost } from '../../core/types.js';
 import { hasMethod } from '../../core/values.js';
 import { longestWait } from '../../http/hints/wait.js';
-import { isInCallback, runCallback } from './callbacks.js';
+import { runCallback } from './callbacks.js';
 import { HOLD_SLACK } from './lane.js';
 import type { Rate } from './limits/given-rate.js';
 import { amountOf } from './limits/limit.js';
-import { LimiterPermit, type Place, type Settings } from './permit.js';
+import { LimiterPermit, type Settings } from './permit.js';
+import { Place } from './place.js';
 
 /** A call's way in and out of the limiter. */
 export class LimiterGuard implements Guard {
   readonly #settings: Settings;
   readonly #rates: readonly Rate[];
-  readonly #places = new WeakMap<Call, Place>();
-  #calls = 0;
+  /** Each call's latest. */
+  readonly #permits = new WeakMap<Call, LimiterPermit>();
 
   constructor(settings: Settings, rates: readonly Rate[]) {
     this.#settings = settings;
@@ -24,26 +25,16 @@ export class LimiterGuard implements Guard {
   }
 
   plan(last: Assessed, next: Planned, call: Call): Advice | Refusal | undefined {
-    const place = this.#places.get(call);
-    const lane =
-      place?.permit && this.#settings.holds.get(next.request.key)?.routes.laneOf(place.permit);
+    const permit = this.#permits.get(call);
+    const lane = permit && this.#settings.holds.get(next.request.key)?.routes.laneOf(permit);
     if (!lane) return undefined;
-    const longest = Math.min(longestWait(call), timeLeft(call) / 2);
-    let { minDelay } = next;
-    // Others are getting through, so the queue does not time this retry. The limit may still be why.
-    if (
-      last.paced &&
-      !last.hint &&
-      next.request.key === last.request.key &&
-      place.refusals > 1 &&
-      !lane.isStopped &&
-      !lane.learned.isShut
-    ) {
-      minDelay = Math.max(minDelay, Math.min(lane.learned.lastPause, longest));
-    }
     const held = lane.hold.remaining;
+    const longest = longestWait(call);
+    // The hold times this retry, so a reset that rounding has put over the longest wait may pass.
+    const isRounded = last.paced && lane.quota.emptyFor(now()) > 0 && held <= longest * HOLD_SLACK;
+    const minDelay = isRounded ? Math.min(next.minDelay, longest) : next.minDelay;
     // A wait for the call's own hint is for the loop to refuse, under its own reasons.
-    const limit = Math.max(minDelay, Math.min(longestWait(call) * HOLD_SLACK, timeLeft(call)));
+    const limit = Math.max(minDelay, Math.min(longest * HOLD_SLACK, timeLeft(call)));
     return held > limit ? { reason: 'limiter' } : { minDelay };
   }
 
@@ -51,16 +42,11 @@ export class LimiterGuard implements Guard {
     const { cost = 1 } = call.policy;
     const error = costError(cost, this.#rates);
     if (error) return { reason: 'limiter', error };
-    const place = this.#places.get(call) ?? {
-      order: this.#calls++,
-      isNested: isInCallback(),
-      refusals: 0,
-      refusedAt: 0,
-    };
-    this.#places.set(call, place);
-    stopKeeping(place);
-    place.permit = new LimiterPermit(this.#settings, attempt.request, call, place);
-    return place.permit.join() ?? place.permit;
+    const place = this.#permits.get(call)?.place ?? new Place();
+    place.stopKeeping();
+    const permit = new LimiterPermit(this.#settings, attempt.request, call, place);
+    this.#permits.set(call, permit);
+    return permit.join() ?? permit;
   }
 
   around<V>(
@@ -68,34 +54,38 @@ export class LimiterGuard implements Guard {
     call: Call,
     isBeforeSend: boolean,
   ): V | PromiseLike<V> {
-    const { permit, keptIn } = this.#places.get(call) ?? {};
-    const lender = permit?.slot ? permit.queue : keptIn;
+    const permit = this.#permits.get(call);
+    const lender = permit?.slot ? permit.queue : permit?.place.keptIn;
     if (lender) lender.given.concurrency.lent++;
     if (lender?.size) lender.updateSoon();
     const result = runCallback(callback, () => lender && lender.given.concurrency.lent--);
     if (!isBeforeSend || !permit?.slot || !hasMethod<PromiseLike<V>>(result, 'then')) return result;
     return result.then(async (value) => {
-      // Attempts that waited for one token would all leave when it came.
-      for (let ms = 1; permit.slot && ms > 0; ) {
-        ms = permit.queue?.untilExit(permit, now()) ?? 0;
-        if (ms > 0) await sleep(ms, call.signal, call.policy.unref);
-      }
+      await leave(permit, call);
       return value;
     });
   }
 
   close(call: Call): void {
-    const place = this.#places.get(call);
-    this.#places.delete(call);
-    if (place) stopKeeping(place);
+    this.#permits.get(call)?.place.stopKeeping();
+    this.#permits.delete(call);
   }
 }
 
-function stopKeeping(place: Place): void {
-  if (!place.keptIn || !place.isKept) return;
-  place.isKept = false;
-  place.keptIn.given.concurrency.kept--;
-  place.keptIn.updateSoon();
+/** Attempts that waited for one token would all leave when it came, so they are spaced once more. */
+async function leave(permit: LimiterPermit, { signal, policy }: Call): Promise<void> {
+  const { queue } = permit;
+  let ms = queue?.untilExit(permit, now()) ?? 0;
+  if (!queue || ms <= 0) return;
+  queue.leaving++;
+  try {
+    for (; ms > 0; ms = permit.slot ? queue.untilExit(permit, now()) : 0) {
+      await sleep(ms, signal, policy.unref);
+    }
+  } finally {
+    queue.leaving--;
+    queue.updateSoon();
+  }
 }
 
 function costError(cost: Cost, rates: readonly Rate[]): Error | undefined {

@@ -9,6 +9,7 @@ import { GivenConcurrency } from './limits/given-concurrency.js';
 import { GivenRate, type Rate, type Share } from './limits/given-rate.js';
 import { givenRates, type LimiterOptions } from './options.js';
 import { Queue } from './queue.js';
+import { Leases } from './workers.js';
 
 /** What a limiter is doing, for one key or summed over all. */
 export interface LimiterStats {
@@ -64,7 +65,8 @@ export function createLimiter(options: LimiterOptions = {}): Limiter {
   });
   // A store says what shares a limit. One at a time, no route may overtake another.
   const hasRoutes = !store && concurrency > 1;
-  const guard = new LimiterGuard({ holds, maxQueue, hasRoutes, leases: new Map() }, rates);
+  const settings = { holds, maxQueue, hasRoutes, hasStore: !!store, leases: new Leases() };
+  const guard = new LimiterGuard(settings, rates);
   const givenRate = Math.min(
     ...rates.map(({ limit, per, unit }) => (unit ? Infinity : (limit * 1000) / per)),
   );

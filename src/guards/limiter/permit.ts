@@ -10,31 +10,19 @@ import { type Holds, keyOfReply } from '../holds.js';
 import { answerOfOperation, answerOfResponse, SERVED, UNKNOWN, UNSENT } from './answer.js';
 import { LimiterError } from './error.js';
 import { HOLD_SLACK } from './lane.js';
-import { type Answer, SHORT_WAIT_MS, tick } from './limits/limit.js';
+import type { Answer } from './limits/limit.js';
+import type { Place } from './place.js';
 import type { Entrant, Queue, Slot } from './queue.js';
 import { routeOf } from './routes.js';
-import { IS_WORKERS, poll } from './workers.js';
-
-/** What a call keeps from one attempt to the next. */
-export interface Place {
-  readonly order: number;
-  readonly isNested: boolean;
-  refusals: number;
-  refusedAt: number;
-  /** Its latest attempt's way through the queue. */
-  permit?: LimiterPermit;
-  /** The queue in which nobody may overtake it, until its retry is sent. */
-  keptIn?: Queue | undefined;
-  isKept?: boolean;
-}
+import { IS_WORKERS, type Leases, poll } from './workers.js';
 
 /** What all the permits of one limiter share. */
 export interface Settings {
   readonly holds: Holds<Queue>;
   readonly maxQueue: number;
   readonly hasRoutes: boolean;
-  /** On Workers: when each slot is free again, in case the runtime has dropped its call. */
-  readonly leases: Map<LimiterPermit, number>;
+  readonly hasStore: boolean;
+  readonly leases: Leases;
 }
 
 type Verdict = Refusal | undefined;
@@ -46,17 +34,15 @@ export class LimiterPermit implements Permit, Entrant {
   slot: Slot | undefined;
   readonly cost: Cost;
   readonly priority: number;
-  readonly order: number;
-  readonly isNested: boolean;
   readonly refusals: number;
   readonly refusedAt: number;
   readonly isLast: boolean;
-  readonly patience: number;
+  readonly longestHold: number;
   readonly since = now();
   readonly deadline: number;
   readonly #settings: Settings;
   readonly #call: Call;
-  readonly #place: Place;
+  readonly place: Place;
   readonly #request: Kind['request'];
   readonly #key: string;
   #route: string | undefined;
@@ -68,18 +54,32 @@ export class LimiterPermit implements Permit, Entrant {
     const { cost = 1, priority = 0 } = call.policy;
     this.cost = cost;
     this.priority = priority;
-    this.order = place.order;
-    this.isNested = place.isNested;
     this.refusals = place.refusals;
     this.refusedAt = place.refusedAt;
     this.isLast = call.attempts >= retryLimit(call.policy);
-    this.patience = longestWait(call) * HOLD_SLACK;
+    this.longestHold = longestWait(call) * HOLD_SLACK;
     this.deadline = this.since + timeLeft(call);
     this.#settings = settings;
     this.#call = call;
-    this.#place = place;
+    this.place = place;
     this.#request = request;
     this.#key = request.key;
+  }
+
+  get order(): number {
+    return this.place.order;
+  }
+
+  get isNested(): boolean {
+    return this.place.isNested;
+  }
+
+  get isAtRisk(): boolean {
+    return this.isLast && this.refusals > 1;
+  }
+
+  get patience(): number {
+    return Math.min(this.longestHold, (this.deadline - this.since) / 2);
   }
 
   get keepsProcessAlive(): boolean {
@@ -111,17 +111,20 @@ export class LimiterPermit implements Permit, Entrant {
       this.#refusal = { reason: 'total-timeout', error: expire(this.#call) };
     else if ('release' in answer) this.slot = answer;
     else this.#refusal = { reason: 'limiter', error: answer };
-    if (IS_WORKERS && this.slot) {
-      const longest = Math.min(this.#call.policy.attemptTimeout ?? Infinity, timeLeft(this.#call));
-      this.#settings.leases.set(this, now() + longest + SHORT_WAIT_MS);
-    }
-    this.#onWake?.();
+    // On Workers, a promise must be resolved by the request that made it.
+    if (!IS_WORKERS) this.#onWake?.();
+  }
+
+  evict(): void {
+    this.queue?.remove(this);
+    if (this.#onWake) this.#giveBack();
+    else this.release('cancelled');
   }
 
   release(end: End, isRetried?: Promise<boolean>): Finding | undefined {
     if (this.#isReleased) return;
     this.#isReleased = true;
-    this.#settings.leases.delete(this);
+    this.#settings.leases.end(this);
     if (!this.slot) {
       if (this.queue?.remove(this)) this.queue.updateSoon();
       return;
@@ -149,13 +152,14 @@ export class LimiterPermit implements Permit, Entrant {
 
   #enter(): Verdict | Promise<Verdict> {
     if (this.#isReleased) return undefined;
-    const { holds, maxQueue } = this.#settings;
+    const { holds, maxQueue, hasStore } = this.#settings;
     const queue = holds.ensure(this.#key);
     if (this.slot && (this.slot.isProbe || !queue.routes.laneOf(this).hold.remaining))
       return undefined;
     // A hold may begin, here or elsewhere, between being let out and getting to run.
-    this.slot?.release(UNSENT);
-    this.slot = undefined;
+    this.#giveBack();
+    // The whole fleet comes back at the end of a shared hold.
+    if (hasStore && queue.hold.remaining) queue.routes.shared.learned.slowStart(1);
 
     this.queue = queue;
     queue.origin ??= this.#request.origin;
@@ -164,18 +168,37 @@ export class LimiterPermit implements Permit, Entrant {
     if (queue.size > maxQueue && !this.#call.attempts && queue.remove(this)) {
       this.wake(new LimiterError(`the limiter's queue is full (maxQueue: ${maxQueue})`));
     }
+    if (IS_WORKERS) this.#renewLease();
     if (this.slot || this.#refusal) return this.#refusal;
     if (IS_WORKERS) poll(() => this.#checkQueue(queue));
     return new Promise<void>((resolve) => {
       this.#onWake = resolve;
-    }).then(() => this.#refusal ?? this.#consult());
+    }).then(() => {
+      this.#onWake = undefined;
+      return this.#refusal ?? this.#consult();
+    });
   }
 
+  #giveBack(): void {
+    this.slot?.release(UNSENT);
+    this.slot = undefined;
+  }
+
+  /** Returns whether it is still waiting. */
   #checkQueue(queue: Queue): boolean {
-    for (const [permit, until] of this.#settings.leases)
-      if (now() > until) permit.release('cancelled');
+    if (this.#isReleased) return false;
+    if (!this.#renewLease() && !this.#refusal) queue.add(this);
+    this.#settings.leases.sweep();
     queue.update();
-    return !this.slot && !this.#refusal && !this.#isReleased;
+    if (!this.slot && !this.#refusal) return true;
+    this.#renewLease();
+    this.#onWake?.();
+    return false;
+  }
+
+  #renewLease(): boolean {
+    const longest = Math.min(this.#call.policy.attemptTimeout ?? Infinity, timeLeft(this.#call));
+    return this.#settings.leases.renew(this, this.slot ? longest : 0);
   }
 
   #answerOf(attempt: Assessed): Answer {
@@ -197,34 +220,30 @@ export class LimiterPermit implements Permit, Entrant {
     const { slot, queue } = this;
     if (!slot || !queue) return false;
     this.slot = undefined;
-    const { result, hint } = answer;
-    const place = this.#place;
-    const before = queue.routes.laneOf(this);
-    const wasStopped = before.isStopped;
-    const isOwn = !slot.isProbe && before.learned.isOwnFault(this, hint);
+    const { result, hint = 0 } = answer;
+    const wasStopped = queue.routes.laneOf(this).isStopped;
+    const { hold, quota, learned } = slot.release(answer);
 
-    const lane = slot.release(answer);
     const isRefusal = result === 'refused' || result === 'unavailable';
-    const isPaced = isRefusal && (result === 'refused' || !!hint || lane.learned.isServing(now()));
-    const ms = isRefusal ? (isOwn ? 0 : hint) : hint && Math.min(hint, lane.quota.emptyFor(now()));
-    const replaces =
-      slot.isProbe && result !== 'unsent' && (isRefusal ? hint !== undefined : answer !== UNKNOWN);
-    if (ms && !lane.hold.remaining) queue.publish('held', { retryAfter: Math.ceil(ms) });
-    this.#settings.holds.pause(this.#key, lane.hold, ms ?? 0, replaces);
-    if (!wasStopped && !ms && lane.learned.pause) queue.publish('paused');
+    const isOwn =
+      isRefusal && !slot.isProbe && !learned.pause?.isHinted && learned.isOwnFault(this);
+    const asked = isRefusal ? hint : Math.min(hint, quota.emptyFor(now()));
+    const ms = isOwn ? 0 : asked;
+    const isConclusive = isRefusal
+      ? answer.hint !== undefined
+      : answer !== UNKNOWN && answer !== UNSENT;
+    if (ms && !hold.remaining) queue.publish('held', { retryAfter: Math.ceil(ms) });
+    this.#settings.holds.pause(this.#key, hold, ms, slot.isProbe && isConclusive);
+    if (!wasStopped && !ms && learned.pause) queue.publish('paused');
 
-    if (isPaced) {
-      place.refusals++;
-      place.refusedAt = tick();
-    }
-    if (result !== 'unsent')
-      place.keptIn = isPaced && hint && queue.given.concurrency.most === 1 ? queue : undefined;
-    place.isKept = !!place.keptIn;
-    if (place.isKept) queue.given.concurrency.kept++;
-    if (!lane.isStopped && isRefusal) queue.routes.singleOut(this, now());
+    const isLimited = isRefusal && (result === 'refused' || hint > 0 || learned.isServing(now()));
+    if (isLimited) this.place.refuse(slot.order);
+    // One at a time, nobody may overtake a write that was asked to wait.
+    const keepsTurn = isLimited && hint > 0 && queue.given.concurrency.most === 1;
+    if (answer !== UNSENT) this.place.keep(keepsTurn ? queue : undefined);
     if (!wasStopped) queue.checkRoutes(() => queue.routes.shared.waiters);
     // Only now that any hold is in place, or the free slot would let another call out into it.
     queue.update();
-    return isPaced && !(isOwn && hint);
+    return isLimited && !(isOwn && hint);
   }
 }

@@ -6,6 +6,7 @@ import { SleepWatch } from '../sleep.js';
 import { SERVED } from './answer.js';
 import type { LimiterError } from './error.js';
 import { inLine, Lane, type Waiter } from './lane.js';
+import { LONGEST_GAP_MS } from './learning/streak.js';
 import type { GivenConcurrency } from './limits/given-concurrency.js';
 import { GivenRate } from './limits/given-rate.js';
 import { LearnedRate } from './limits/learned-rate.js';
@@ -19,7 +20,6 @@ import {
 } from './limits/limit.js';
 import { ReportedQuota } from './limits/reported-quota.js';
 import { CATCH_UP_MS } from './limits/spacing.js';
-import { LONGEST_GAP_MS } from './limits/streak.js';
 import { Routes } from './routes.js';
 import { IS_WORKERS } from './workers.js';
 
@@ -37,6 +37,8 @@ export interface Entrant extends Waiter {
 export interface Slot {
   /** Whether it goes into a hold, to check that. */
   readonly isProbe: boolean;
+  /** The `tick` at which it was given. */
+  readonly order: number;
   /** Returns the lane that the answer is about. Nobody else is let out until the next `update`. */
   release(answer: Answer): Lane<Entrant>;
 }
@@ -52,6 +54,8 @@ export class Queue implements HeldState {
   readonly given: Given;
   routes: Routes<Entrant>;
   size = 0;
+  /** The attempts that wait to leave after a callback. Their signatures age, so they go first. */
+  leaving = 0;
   /** For diagnostics, which must not name the key: that may be a secret. */
   origin: string | undefined;
   readonly #limits: readonly Limit[];
@@ -190,7 +194,8 @@ export class Queue implements HeldState {
       if (!next) return soonest;
 
       const { waiter, lane } = next;
-      let wait = longestWait(this.#limits, waiter, time);
+      let wait =
+        this.leaving && !waiter.isNested ? Infinity : longestWait(this.#limits, waiter, time);
       if (wait <= 0 && this.#isTooLate(waiter, time)) {
         this.#wake(waiter, 'too-late');
         continue;
@@ -202,7 +207,7 @@ export class Queue implements HeldState {
   }
 
   #nextOf(lane: Lane<Entrant>): Entrant | undefined {
-    return lane.next(this.given.concurrency.most === 1 && !!lane.learned.pause?.isHinted);
+    return lane.next(this.given.concurrency.most === 1 && !!lane.learned.pause?.isHinted, now());
   }
 
   /** Whether the queue has left it too little time. Its caller would never hear what came of it. */
@@ -229,7 +234,7 @@ export class Queue implements HeldState {
       if (isElsewhere) for (const limit of about.limits) limit.count(waiter, sentAt)(answer, time);
       return about;
     };
-    return { isProbe: !!giveBackProbe, release };
+    return { isProbe: !!giveBackProbe, order, release };
   }
 
   #timeAnswer(ms: number): void {

@@ -1,8 +1,8 @@
 // Which calls share a lane. All routes start in one, since most servers have one limit for all.
 // A route gets another when the server shows that it counts that route apart.
 import type { Lane, Waiter } from './lane.js';
+import { EVIDENCE } from './learning/streak.js';
 import { type Answer, MEMORY_MS, SHORT_WAIT_MS, tick } from './limits/limit.js';
-import { EVIDENCE } from './limits/streak.js';
 
 /** Paths with names in them make routes without end. */
 const MOST_ROUTES = 1000;
@@ -24,12 +24,20 @@ export class Routes<W extends Waiter> {
   readonly lanes = new Set<Lane<W>>();
   readonly #createLane: () => Lane<W>;
   readonly #known = new Map<string, Lane<W>>();
-  /** How many calls of each route were turned away, or found the quota empty, since one got through. */
-  readonly #refusals = new Map<string, number>();
+  /**
+   * The routes that were turned away, or found the quota empty, and have not got through since:
+   * how many calls that was, and until when the server asked them to wait.
+   */
+  readonly #refusals = new Map<string, { calls: number; until: number }>();
   /** The shared lane is on trial, since the routes that met a limit have kept the one before it. */
-  #trial: { readonly before: Lane<W>; readonly since: number; needed: number } | undefined;
-  /** Until then, all routes are taken to share the limit, since a trial has shown it. */
-  #sharedUntil = 0;
+  #trial:
+    | { readonly before: Lane<W>; readonly since: number; readonly isLong: boolean; needed: number }
+    | undefined;
+  readonly #served = new Map<string, true>();
+  /** The one route that the shared lane's refusals have been of, while `others` got through. */
+  #run: { route?: string | undefined; since: number; others: number } = { since: 0, others: 0 };
+  /** Until then, all routes are taken to share the limit, since a trial in such a hold showed it. */
+  readonly #sharedUntil = { short: 0, long: 0 };
 
   constructor(shared: Lane<W>, createLane: () => Lane<W>) {
     this.shared = shared;
@@ -42,31 +50,31 @@ export class Routes<W extends Waiter> {
   }
 
   /** Takes in what an answer shows of its route, and returns the lane that the answer is about. */
-  sort(waiter: W, { result, quotas }: Answer, sentAt: number, time: number): Lane<W> {
+  sort(waiter: W, { result, quotas, hint }: Answer, sentAt: number, time: number): Lane<W> {
     const isRefusal = result === 'refused' || result === 'unavailable';
     const isEmpty = isRefusal || quotas.some(({ remaining }) => !remaining);
-    const isNews = isEmpty || quotas.length || this.#refusals.size || this.#trial;
-    const route = isNews ? waiter.route : undefined;
+    const { route } = waiter;
     if (route === undefined) return this.laneOf(waiter);
 
+    const isShared = this.laneOf(waiter) === this.shared;
     if (this.#trial && result === 'served' && sentAt > this.#trial.since) this.#trial.needed--;
-    if (this.#trial && isEmpty && this.laneOf(waiter) === this.shared) this.#endTrial(time);
+    if (this.#trial && isEmpty && isShared) this.#endTrial(time);
     if (isEmpty) {
-      const count = (this.#refusals.get(route) ?? 0) + Number(!waiter.refusals);
-      remember(this.#refusals, route, count);
-    } else if (result === 'served') this.#refusals.delete(route);
+      const { calls = 0 } = this.#refusals.get(route) ?? {};
+      const until = time + (hint || Infinity);
+      remember(this.#refusals, route, { calls: calls + Number(!waiter.refusals), until });
+      if (this.#run.route !== route && isShared) this.#run = { route, since: sentAt, others: 0 };
+    } else if (result === 'served') {
+      this.#refusals.delete(route);
+      remember(this.#served, route, true);
+      if (route === this.#run.route) this.#run.route = undefined;
+      else if (isShared && sentAt > this.#run.since) this.#run.others++;
+    }
 
     const signature = quotas.map(({ label = '', limit = '' }) => `${label}${limit}`).join('');
     if (signature && !this.#known.has(route)) this.#sortBySignature(route, signature, time);
+    if (isRefusal && this.#standsOut(route, waiter)) this.#singleOut(route, time);
     return this.laneOf(waiter);
-  }
-
-  /** Moves a route that goes on being refused while the others get through. */
-  singleOut({ route }: W, time: number): void {
-    if (route === undefined || (this.#refusals.get(route) ?? 0) < EVIDENCE) return;
-    if (this.#refusals.size > 1 || this.laneOf({ route }) !== this.shared) return;
-    const lane = this.#addLane(time);
-    if (lane) this.#move(route, lane);
   }
 
   /**
@@ -74,7 +82,12 @@ export class Routes<W extends Waiter> {
    * that was not asked to, the routes that were keep the lane, and the others get a new one.
    */
   check(waiters: () => W[], ms: number, time: number): void {
-    if (this.#trial || time < this.#sharedUntil || !this.#refusals.size) return;
+    // A short hold may be over by the time that a check arrives, so one success would prove nothing.
+    const isLong = ms > SHORT_WAIT_MS;
+    if (this.#trial || time < this.#sharedUntil[isLong ? 'long' : 'short']) return;
+    for (const [route, { until }] of this.#refusals)
+      if (until <= time) this.#refusals.delete(route);
+    if (!this.#refusals.size) return;
     const isOther = ({ route }: W): boolean => route !== undefined && !this.#refusals.has(route);
     const before = this.shared;
     const lane = waiters().some(isOther) && this.#addLane(time);
@@ -84,14 +97,27 @@ export class Routes<W extends Waiter> {
     for (const route of this.#refusals.keys()) {
       if (!this.#known.has(route)) remember(this.#known, route, before);
     }
-    // A short hold may be over by the time that a check arrives, so one success would prove nothing.
-    const isLong = ms > SHORT_WAIT_MS;
     if (ms && !isLong) lane.hold.extend(ms, 0);
-    const needed = isLong ? 1 : Math.max(GAIN * before.learned.lastSecond.attempts, 1);
-    this.#trial = { before, since: tick(), needed };
+    const needed = isLong ? 1 : Math.max(GAIN * before.learned.cycle.lastSecond.length, 1);
+    this.#trial = { before, since: tick(), isLong, needed };
     lane.learned.slowStart(1);
     this.shared = lane;
     this.#resort(before);
+  }
+
+  /** Whether a route goes on being refused while the others get through. */
+  #standsOut(route: string, waiter: W): boolean {
+    const { calls = 0 } = this.#refusals.get(route) ?? {};
+    // A route of only one call may be a bad URL with a name in it.
+    const isRepeated = calls > 1 || (waiter.refusals > 0 && this.#served.has(route));
+    const { shared } = this;
+    return (
+      isRepeated &&
+      this.#run.route === route &&
+      this.#run.others >= EVIDENCE &&
+      this.laneOf(waiter) === shared &&
+      !shared.isStopped
+    );
   }
 
   /** The lane on trial has met a limit too. If that came soon, it is the same limit. */
@@ -99,9 +125,17 @@ export class Routes<W extends Waiter> {
     const [trial, lane] = [this.#trial, this.shared];
     this.#trial = undefined;
     if (!trial || trial.needed <= 0) return;
-    this.#sharedUntil = time + MEMORY_MS;
+    this.#sharedUntil.short = time + MEMORY_MS;
+    if (trial.isLong) this.#sharedUntil.long = time + MEMORY_MS;
     this.shared = trial.before;
     this.#dropLane(lane);
+  }
+
+  #singleOut(route: string, time: number): void {
+    const lane = this.#addLane(time);
+    if (!lane) return;
+    lane.signature = route;
+    this.#move(route, lane);
   }
 
   #sortBySignature(route: string, signature: string, time: number): void {

@@ -18,6 +18,8 @@ export interface Quota {
   limit: number | undefined;
   /** Milliseconds until it is reset, or else the length of its window, if the server says. */
   reset: number | undefined;
+  /** Whether `reset` is the gap between two times in whole seconds, and so up to two seconds late. */
+  isCoarse?: boolean;
   /** Whether it is a token bucket, which refills bit by bit and is full again at `reset`. */
   refills: boolean;
   /** Whether it counts an LLM's tokens, and not requests. */
@@ -78,6 +80,7 @@ function addQuotas(quotas: Quota[], header: string, report: Report, now: number)
       // Okta sends a limit of 0 when too many are in flight. That is not a size.
       limit: own(sizes) || undefined,
       reset: resets.map(own).find((ms) => ms !== undefined),
+      isCoarse: report.resets.some((list) => /^\d{10}$/.test(own(list) ?? '')),
       refills,
       countsTokens,
     });

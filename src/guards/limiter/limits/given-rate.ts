@@ -54,6 +54,7 @@ export class GivenRate implements Limit {
       [this.#spent, this.#sentAt, this.#spacing.due] = [0, -Infinity, -Infinity];
     }
     const amount = amountOf(cost, unit);
+    if (!amount) return 0;
     const ahead = Math.max(0, burst - Math.max(amount, 1)) * this.#interval;
     const spaced = this.#spacing.due - ahead - time;
     for (const oldest of this.#sends) {

@@ -3,6 +3,8 @@ import type { Quota } from '../../../http/hints/quota.js';
 
 /** Requests bunch up on their way, so a sender needs this much more time than a limit says. */
 export const MARGIN = 1.05;
+/** Hardly any limit has a shorter window, so a faster burst is no proof of a faster rate. */
+export const SECOND_MS = 1000;
 /** Hints and resets come in whole seconds, so a wait this short may be all rounding. */
 export const SHORT_WAIT_MS = 2000;
 /** Servers refuse at once, so an attempt that has not been refused in this time was let in. */
@@ -19,12 +21,12 @@ export interface Claim {
   readonly since: number;
   /** Whether a callback of another call made it. */
   readonly isNested: boolean;
-  /** How often its call has been refused, and the `tick` at which that last was. */
+  /** How often its call has been refused, and the `tick` at which the last such attempt was sent. */
   readonly refusals: number;
   readonly refusedAt: number;
-  /** Whether its call is lost if it fails. */
-  readonly isLast: boolean;
-  /** The longest pause that it waits for, in milliseconds. */
+  /** Whether its call has been refused again and again, and is lost if this attempt fails. */
+  readonly isAtRisk: boolean;
+  /** For how many milliseconds it may be held back to improve its chances. */
   readonly patience: number;
 }
 

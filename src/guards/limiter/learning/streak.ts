@@ -1,11 +1,12 @@
-import { type Answer, type Claim, MARGIN, tick } from './limit.js';
+import { type Answer, type Claim, MARGIN, tick } from '../limits/limit.js';
+import type { Flight } from './cycle.js';
 
 /** The common windows. A call that has been refused spends its retries just after these. */
 export const WINDOWS_MS = [1000, 10_000, 60_000] as const;
 /** Bounds how late we notice that a long window has opened. */
 export const LONGEST_GAP_MS = 10_000;
 /** How long into a pause the first probes go. The gaps double, and meet the common windows. */
-const PROBES_MS = [100, 250, 500, 1000, 2250, 4750, LONGEST_GAP_MS];
+const PROBES_MS = [250, 500, 1000, 2250, 4750, LONGEST_GAP_MS];
 /** This many refused calls are a limit, and no bad luck. */
 export const EVIDENCE = 3;
 
@@ -18,6 +19,7 @@ export class Streak {
   refusedAt = 0;
   /** When the first attempt was sent that nothing has got through after. */
   began = 0;
+  refusal: Answer | undefined;
   isPause = false;
   isHinted = false;
   /** How many probes were refused, and how long into the pause the latest refusal was. */
@@ -26,13 +28,15 @@ export class Streak {
   /** The fewest other attempts that the server was working on when it refused one. */
   busy = Infinity;
 
-  hear({ hint }: Answer, claim: Claim, order: number, sentAt: number): void {
-    if (claim.refusedAt < this.order) this.strikes++;
+  /** `isHinted` is for a hint that holds other calls too. */
+  hear({ order, at }: Flight, refusal: Answer, weight: number, isHinted: boolean): void {
+    this.strikes += weight;
+    this.refusal = refusal;
     this.order = Math.min(this.order, order);
     this.refusedAt = tick();
-    this.age = Math.max(this.age, sentAt - this.began);
-    this.isHinted = Boolean(hint);
-    this.isPause ||= this.isHinted || this.strikes >= EVIDENCE;
+    this.age = Math.max(this.age, at - this.began);
+    this.isHinted = isHinted;
+    this.isPause ||= isHinted || this.strikes >= EVIDENCE;
   }
 
   /** When the next probe may go. None goes in the first `shortest` milliseconds. */
@@ -44,10 +48,11 @@ export class Streak {
   }
 
   /** When a call that has been refused may try again, with nothing yet to show that there is room. */
-  turnAt({ isLast, refusals, patience }: Claim): number {
-    if (this.isHinted) return 0;
+  turnAt({ isAtRisk, refusals }: Claim, isQuick: boolean): number {
+    // Where the server has had room again at once, a first retry needs only its backoff.
+    if (this.refusal?.hint || (isQuick && refusals === 1)) return 0;
     const ahead = WINDOWS_MS.map((ms) => ms * MARGIN).filter((ms) => ms > this.age + 1);
-    const turn = isLast && refusals > 1 ? ahead.at(-1) : ahead[0];
-    return this.began + Math.min(turn ?? 0, patience);
+    const turn = isAtRisk ? ahead.at(-1) : ahead[0];
+    return this.began + (turn ?? 0);
   }
 }

@@ -1,6 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { wrapFetch } from '../../src/fetch.js';
+import { wrapFetch } from '../../../src/fetch.js';
 import {
   createCooldown,
   createLimiter,
@@ -9,7 +9,7 @@ import {
   type LimiterStore,
   retry,
   retryInfo,
-} from '../../src/index.js';
+} from '../../../src/index.js';
 import {
   type Answer,
   advance,
@@ -20,8 +20,8 @@ import {
   type Sent,
   useVirtualTime,
   waves,
-} from '../http/overload/rig.js';
-import { timerCount } from '../support/virtual-time.js';
+} from '../../http/overload/rig.js';
+import { timerCount } from '../../support/virtual-time.js';
 
 useVirtualTime();
 
@@ -286,16 +286,16 @@ describe('holds', () => {
     expect(times(sent)).toEqual([0, 100, 100, 100]);
   });
 
-  it.todo('publishes a hold and a learned rate, and never the key', async () => {
+  it('publishes a hold and a learned rate, and never the key', async () => {
     const messages: unknown[] = [];
     const listen = (message: unknown) => messages.push(message);
     subscribe('undaunted:state', listen);
     onTestFinished(() => void unsubscribe('undaunted:state', listen));
-    const origin = ({ call, attempt }: Sent) => (call === 3 && attempt === 1 ? hinted(1) : 200);
-    await finish(rig(origin, { limiter: createLimiter(), key: () => 'secret' }).crowd(4));
+    const origin = ({ call, attempt }: Sent) => (call >= 3 && attempt === 1 ? hinted(1) : 200);
+    await finish(rig(origin, { limiter: createLimiter(), key: () => 'secret' }).crowd(6));
     expect(messages).toEqual([
       { guard: 'limiter', state: 'held', url: KEY, retryAfter: 1000 },
-      { guard: 'limiter', state: 'learned', url: KEY, rate: expect.closeTo(2.4) },
+      { guard: 'limiter', state: 'learned', url: KEY, rate: expect.closeTo(2.55) },
     ]);
   });
 });

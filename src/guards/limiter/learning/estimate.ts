@@ -1,9 +1,9 @@
-import { SHORT_WAIT_MS } from './limit.js';
+import { SECOND_MS, SHORT_WAIT_MS } from '../limits/limit.js';
 
 /** Sending resumes at this share of what got through, which leaves room for jitter and for others. */
 const BACK_OFF = 0.85;
 /** The climb back takes this many times as long as the pause did, so that pauses cost little. */
-export const CLIMB_PER_PAUSE = 10;
+const CLIMB_PER_PAUSE = 10;
 /** It also takes at least this many steps, to keep refusals rare at a low rate. */
 const SHORTEST_CLIMB = 15;
 
@@ -34,7 +34,7 @@ export class Estimate {
     this.#isSearch = isBurst && !isConcurrency && pause <= SHORT_WAIT_MS * 1.25;
     this.#length = this.#isSearch
       ? attemptsPerMs * SHORT_WAIT_MS
-      : Math.max(attemptsPerMs * pause * CLIMB_PER_PAUSE, SHORTEST_CLIMB);
+      : Math.max(attemptsPerMs * Math.max(pause, SECOND_MS / 2) * CLIMB_PER_PAUSE, SHORTEST_CLIMB);
   }
 
   /** Slow up to the ceiling and ever faster beyond, so that a limit which has risen is found. */
@@ -48,6 +48,11 @@ export class Estimate {
 
   get isBelowCeiling(): boolean {
     return this.value < this.#ceiling;
+  }
+
+  /** Whether steps back will not do, since a search has overshot or they have run out. */
+  isTooHigh(strikes: number): boolean {
+    return (this.#isSearch && strikes > 1) || this.#steps === -SHORTEST_CLIMB;
   }
 
   step(steps: number): void {

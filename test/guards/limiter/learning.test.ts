@@ -1,6 +1,6 @@
 // Small jobs that pin each part of the rule. `bench:storm` has the large ones, with jitter.
 import { describe, expect, it } from 'vitest';
-import { createLimiter, LimiterError } from '../../src/index.js';
+import { createLimiter, LimiterError } from '../../../src/index.js';
 import {
   type Answer,
   advance,
@@ -13,7 +13,7 @@ import {
   useVirtualTime,
   waves,
   windowed,
-} from '../http/overload/rig.js';
+} from '../../http/overload/rig.js';
 
 useVirtualTime();
 
@@ -77,7 +77,7 @@ describe('from 429s', () => {
   ])('finds the rate of %s', async (_, origin) => {
     const { limiter, sent, done, took } = await job(origin(), 200);
     expect(done).toBe(200);
-    expect(sent.length).toBeLessThanOrEqual(250);
+    expect(sent.length).toBeLessThanOrEqual(230);
     expect(took).toBeLessThan(30_000);
     expect(limiter.stats().rate).toBeCloseTo(10, -0.7);
   });
@@ -146,13 +146,13 @@ describe('from 429s', () => {
     expect(sent.length / calls).toBeLessThan(1.2);
   });
 
-  it.todo('knows a server that throttles at random again, and keeps a long job going', async () => {
+  it('knows a server that throttles at random again, and keeps a long job going', async () => {
     const { done, took } = await job(() => (Math.random() < 0.35 ? 429 : 200), 1500);
     expect(done).toBeGreaterThan(1450);
     expect(took).toBeLessThan(1_500_000);
   });
 
-  it.todo('soon recovers from a rate that it measured while others had used the quota up', async () => {
+  it('soon recovers from a rate that it measured while others had used the quota up', async () => {
     const ownLimit = windowed(10, 429);
     const leftovers = new Set<number>();
     const origin = (sent: Sent) => {
