@@ -61,3 +61,17 @@ test.each(['attemptTimeout', 'totalTimeout'])(
     expect(hits).toHaveLength(2);
   },
 );
+
+test('calls that were dropped in the queue are not sent, and do not jam it', async () => {
+  let answer;
+  const { url, hits } = await serve((response) => {
+    answer = () => response.end('first');
+  }, 200);
+  const first = visit('attemptTimeout', url);
+  await expect.poll(() => hits).toHaveLength(1);
+  await Promise.all(Array.from({ length: 10 }, () => visit('attemptTimeout', url, 'drop')));
+  answer();
+  expect(await first).toBe('first');
+  expect(await visit('attemptTimeout', url)).toBe('body of 200');
+  expect(hits).toHaveLength(2);
+});
