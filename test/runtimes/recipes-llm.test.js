@@ -77,13 +77,14 @@ describe.each(Object.keys(ASK))('%s', (vendor) => {
     ['requests', { requests: 20 }, 10],
     ['tokens', { tokens: 10_000 }, 500],
   ])('a model with fewer %s than given loses no call, and holds no other', async (_, a, tokens) => {
-    const { ask } = await start(vendor, { a });
+    const { ask, hits } = await start(vendor, { a });
     const outcomes = await run([
       ...times(60, () => ask('a', tokens)),
       ...times(20, () => ask('b', 1000)),
     ]);
     expect(errorsOf(outcomes)).toEqual([]);
     expect(longest(outcomes.slice(60))).toBeLessThan(10_000);
+    expect(refusedOf(hits).length).toBeLessThan(15);
   });
 
   test('a prompt over the given limit fails alone, unsent', async () => {
