@@ -45,7 +45,8 @@ describe('Token refresh', () => {
       Array(150).fill(200),
     );
     expect(fetchToken).toHaveBeenCalledTimes(3);
-    expect(hits.length).toBeLessThan(155);
+    // Only the call that finds a token expired is refused.
+    expect(hits).toHaveLength(150 + 2);
   });
 
   test('a 401 that no token cures is handed back', async () => {

@@ -7,6 +7,8 @@ import { type Answer, MEMORY_MS, SHORT_WAIT_MS, tick } from './limits/limit.js';
 /** Paths with names in them make routes without end. */
 const MOST_ROUTES = 1000;
 const MOST_LANES = 100;
+/** A server that names its quotas has several, so it takes this many trials to show otherwise. */
+const NAMED_TRIALS = 10;
 /** Two lanes that get this many times as much through as one did have two limits. */
 const GAIN = 1.5;
 
@@ -17,6 +19,9 @@ export const routeOf = (url: string): string =>
     .filter(Boolean)
     .map((segment) => (/\d/.test(segment) ? '*' : segment))
     .join('/');
+
+/** Servers that name their quotas mostly count by the first segment, as GitHub does `/search`. */
+const familyOf = (route: string): string => `${route.split('/', 1)[0]}/`;
 
 export class Routes<W extends Waiter> {
   /** The lane of every route that has no other. */
@@ -36,6 +41,9 @@ export class Routes<W extends Waiter> {
   readonly #served = new Map<string, true>();
   /** The one route that the shared lane's refusals have been of, while `others` got through. */
   #run: { route?: string | undefined; since: number; others: number } = { since: 0, others: 0 };
+  /** Whether the server names its quotas. Then an answer says which lane its route is in. */
+  #hasNames = false;
+  #failedTrials = 0;
   /** Until then, all routes are taken to share the limit, since a trial in such a hold showed it. */
   readonly #sharedUntil = { short: 0, long: 0 };
 
@@ -46,7 +54,7 @@ export class Routes<W extends Waiter> {
   }
 
   laneOf(waiter: Pick<Waiter, 'route'>): Lane<W> {
-    return (this.lanes.size > 1 && this.#known.get(waiter.route ?? '')) || this.shared;
+    return (this.lanes.size > 1 && this.#knownLane(waiter.route)) || this.shared;
   }
 
   /** Takes in what an answer shows of its route, and returns the lane that the answer is about. */
@@ -72,6 +80,7 @@ export class Routes<W extends Waiter> {
     }
 
     const signature = quotas.map(({ label = '', limit = '' }) => `${label}${limit}`).join('');
+    this.#hasNames ||= quotas.some(({ label }) => label);
     if (signature && !this.#known.has(route)) this.#sortBySignature(route, signature, time);
     if (isRefusal && this.#standsOut(route, waiter)) this.#singleOut(route, time);
     return this.laneOf(waiter);
@@ -88,12 +97,15 @@ export class Routes<W extends Waiter> {
     for (const [route, { until }] of this.#refusals)
       if (until <= time) this.#refusals.delete(route);
     if (!this.#refusals.size) return;
-    const isOther = ({ route }: W): boolean => route !== undefined && !this.#refusals.has(route);
+    const isOther = ({ route }: W): boolean =>
+      route !== undefined &&
+      !this.#refusals.has(route) &&
+      !(this.#hasNames && this.#knownLane(route));
     const before = this.shared;
     const lane = waiters().some(isOther) && this.#addLane(time);
     if (!lane) return;
 
-    for (const [route, own] of this.#known) if (own === before) this.#known.delete(route);
+    if (!this.#hasNames) this.#forgetRoutesOf(before);
     for (const route of this.#refusals.keys()) {
       if (!this.#known.has(route)) remember(this.#known, route, before);
     }
@@ -125,10 +137,11 @@ export class Routes<W extends Waiter> {
     const [trial, lane] = [this.#trial, this.shared];
     this.#trial = undefined;
     if (!trial || trial.needed <= 0) return;
-    this.#sharedUntil.short = time + MEMORY_MS;
-    if (trial.isLong) this.#sharedUntil.long = time + MEMORY_MS;
     this.shared = trial.before;
     this.#dropLane(lane);
+    if (this.#hasNames && ++this.#failedTrials % NAMED_TRIALS) return;
+    this.#sharedUntil.short = time + MEMORY_MS;
+    if (trial.isLong) this.#sharedUntil.long = time + MEMORY_MS;
   }
 
   #singleOut(route: string, time: number): void {
@@ -140,14 +153,16 @@ export class Routes<W extends Waiter> {
 
   #sortBySignature(route: string, signature: string, time: number): void {
     const { shared } = this;
-    shared.signature ||= signature;
+    const from = this.laneOf({ route });
+    if (!this.#trial || from === shared) shared.signature ||= signature;
     const match = [shared, ...this.lanes].find((lane) => lane.signature === signature);
     const lane = match ?? this.#addLane(time);
     if (!lane) return;
     lane.signature = signature;
     // A lane that draws a second route is the best guess for the next new one.
     if (match && !this.#trial) this.shared = match;
-    this.#move(route, lane, shared);
+    if (this.#hasNames && !this.#knownLane(route)) remember(this.#known, familyOf(route), lane);
+    this.#move(route, lane, from);
   }
 
   #move(route: string, lane: Lane<W>, from = this.shared): void {
@@ -171,8 +186,16 @@ export class Routes<W extends Waiter> {
 
   #dropLane(lane: Lane<W>): void {
     this.lanes.delete(lane);
-    for (const [route, own] of this.#known) if (own === lane) this.#known.delete(route);
+    this.#forgetRoutesOf(lane);
     this.#resort(lane);
+  }
+
+  #forgetRoutesOf(lane: Lane<W>): void {
+    for (const [route, own] of this.#known) if (own === lane) this.#known.delete(route);
+  }
+
+  #knownLane(route = ''): Lane<W> | undefined {
+    return this.#known.get(route) ?? this.#known.get(familyOf(route));
   }
 
   #resort(from: Lane<W>): void {

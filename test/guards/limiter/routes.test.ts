@@ -79,6 +79,27 @@ describe.each(['nothing', 'hint', 'quota'] as const)('at a server that says %s',
   });
 });
 
+it('fails no call of another quota, where the server names its quotas', async () => {
+  const named = (resource: string, remaining: number) => () => ({
+    status: remaining ? 200 : 403,
+    headers: {
+      'x-ratelimit-resource': resource,
+      'x-ratelimit-remaining': `${remaining}`,
+      'x-ratelimit-reset': '3600',
+    },
+  });
+  const core = named('core', 0);
+  const { job, sent } = api({ user: core, repos: core, orgs: core, search: named('search', 20) });
+  for (const route of ['user', 'repos', 'repos']) await settled(job(route, 1));
+  const [, search] = await settled(Promise.all([job('orgs', 5), job('search', 5)]));
+  expect(search.done).toBe(5);
+  expect(sent.filter(({ status }) => status === 403).map(({ route }) => route)).toEqual([
+    'user',
+    'repos',
+    'orgs',
+  ]);
+});
+
 describe('during a long hold of one route', () => {
   async function otherRouteSentAt(options, told) {
     const { job, sent } = api({ search: windowOf(1, 30_000), items: open }, options, told);

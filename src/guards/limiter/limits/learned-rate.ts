@@ -5,7 +5,8 @@
 // sending resumes a little under what got through before. Each success is then a step up, and each
 // lone refusal eight steps back. If slowing down does not help, the rate is dropped again.
 import { Cycle, type Flight, SUCCESSES_PER_STRIKE } from '../learning/cycle.js';
-import { Estimate } from '../learning/estimate.js';
+import type { Estimate } from '../learning/estimate.js';
+import { Pace } from '../learning/pace.js';
 import { EVIDENCE, LONGEST_GAP_MS, Streak } from '../learning/streak.js';
 import {
   ADMISSION_MS,
@@ -14,26 +15,21 @@ import {
   type Claim,
   type Limit,
   type Listener,
-  MEMORY_MS,
   SECOND_MS,
   SHORT_WAIT_MS,
   tick,
   type WaitingFor,
 } from './limit.js';
-import { Spacing } from './spacing.js';
 
 /** Few enough for a limit of 3 a second, and enough for 1,600 calls in 9 round trips. */
 const FIRST_WINDOW = 4;
-/** The steps that a lone refusal takes back. A share of refusals under a ninth costs no speed. */
-const STEPS_BACK = 8;
 
 export class LearnedRate implements Limit {
-  estimate: Estimate | undefined;
   cycle = new Cycle(-Infinity);
   /** How long the server last took to have room again, or 0 if it has never run out. */
   lastPause = 0;
   readonly #onEstimate: (estimate: Estimate) => void;
-  readonly #spacing = new Spacing();
+  readonly #pace = new Pace();
   /** The attempts that may yet be refused, oldest first. The window bounds their number. */
   readonly #young = new Set<Flight>();
   #window: number;
@@ -44,7 +40,6 @@ export class LearnedRate implements Limit {
   #sentAt = -Infinity;
   #passedAt = -Infinity;
   #answeredAt = -Infinity;
-  #usedAt = 0;
   /** When the client last wanted to send more than it could. */
   #eagerAt = -Infinity;
   /** How long the server last took to refuse an attempt, and to serve one. */
@@ -52,12 +47,8 @@ export class LearnedRate implements Limit {
   #latency = 0;
   /** Whether the server has refused calls here and there, and has never run out of room. */
   #isNoisy = false;
+  /** Whether there was a pause that more than one hint vouched for. */
   #hasRunOut = false;
-  #mayBeConcurrency = true;
-  /** The cuts in a row that did not put off the next pause, and what such runs have taught. */
-  #futileCuts = 0;
-  #bestMean = 0;
-  #tolerance = 1;
 
   constructor(window: number | undefined, onEstimate: (estimate: Estimate) => void) {
     this.#window = window ?? FIRST_WINDOW;
@@ -71,7 +62,7 @@ export class LearnedRate implements Limit {
 
   /** Cost per millisecond. */
   get rate(): number {
-    return this.estimate && !this.estimate.isConcurrency ? this.estimate.value : Infinity;
+    return this.#pace.rate;
   }
 
   get pause(): Streak | undefined {
@@ -86,7 +77,7 @@ export class LearnedRate implements Limit {
 
   /** Whether a refusal of this attempt is about its own call, so that its hint holds no other. */
   isOwnFault({ refusals, refusedAt }: Claim): boolean {
-    if (this.estimate || this.#streak?.probes) return false;
+    if (this.#pace.estimate || this.#streak?.probes) return false;
     return this.#isNoisy || (refusals > 0 && this.#openAt > refusedAt);
   }
 
@@ -98,7 +89,7 @@ export class LearnedRate implements Limit {
 
   /** Starts again from a few attempts, as after a hold that others met. */
   slowStart(window = FIRST_WINDOW): void {
-    if (!this.estimate) this.#window = Math.min(this.#window, window);
+    if (!this.#pace.estimate) this.#window = Math.min(this.#window, window);
   }
 
   wait(claim: Claim, time: number): number {
@@ -108,7 +99,7 @@ export class LearnedRate implements Limit {
       else if (this.#young.size >= (this.#isWary ? 1 : this.#window)) return admittedAt - time;
       else break;
     }
-    if (this.estimate && time > this.#usedAt + MEMORY_MS) this.#forget();
+    if (this.#pace.isStale(time)) this.#startOver();
 
     const { pause } = this;
     const interval = amountOf(claim.cost) / this.rate;
@@ -118,22 +109,19 @@ export class LearnedRate implements Limit {
       return Math.max(pause.probeAt(shortest), turnAt) - time;
     }
     // Requests that hang must not jam the queue.
-    if (this.#isFull(this.#inFlight) && !claim.isNested)
+    if (this.#pace.isFull(this.#inFlight) && !claim.isNested)
       return this.#sentAt + LONGEST_GAP_MS - time;
-    return Math.max(this.#spacing.due, turnAt) - time;
+    return Math.max(this.#pace.spacing.due, turnAt) - time;
   }
 
   count(claim: Claim, time: number): Listener {
     const amount = amountOf(claim.cost);
-    const ms = amount / this.rate;
     const follows = this.#inFlight > 0 || time - this.#answeredAt <= this.#latency;
-    const isAtLimit =
-      this.#isFull(++this.#inFlight) || (ms > 0 && this.#spacing.due >= claim.since);
-    const flight = { claim, at: time, order: tick(), isProbe: !!this.pause, isAtLimit, amount };
     if (!this.#isWary && (follows || time > claim.since)) this.#eagerAt = time;
-    if (isAtLimit) this.#usedAt = time;
+    const ms = amount / this.rate;
+    const isAtLimit = this.#pace.take(amount, claim, ++this.#inFlight, time);
+    const flight = { claim, at: time, order: tick(), isProbe: !!this.pause, isAtLimit, amount };
     this.#sentAt = time;
-    this.#spacing.take(ms, claim.since, time);
     this.#young.add(flight);
 
     return (answer, answeredAt) => {
@@ -142,7 +130,7 @@ export class LearnedRate implements Limit {
       if (answer.result === 'served') {
         this.#latency = answeredAt - time;
         this.#pass(flight, answeredAt);
-      } else if (answer.result === 'unsent') this.#spacing.due -= ms;
+      } else if (answer.result === 'unsent') this.#pace.spacing.due -= ms;
       else if (flight.order > this.cycle.order) this.#fail(flight, answer, answeredAt);
       this.#young.delete(flight);
     };
@@ -151,12 +139,6 @@ export class LearnedRate implements Limit {
   /** Whether the server may have no room, so that attempts go one at a time. */
   get #isWary(): boolean {
     return !!this.pause || (this.isShut && !this.#isNoisy);
-  }
-
-  #isFull(inFlight: number): boolean {
-    return (
-      !!this.estimate?.isConcurrency && inFlight >= Math.max(1, Math.round(this.estimate.value))
-    );
   }
 
   /** When a refused call may try again. */
@@ -181,15 +163,13 @@ export class LearnedRate implements Limit {
     if (this.#window <= 2 * (this.#inFlight + 1)) this.#window++;
     if (reopens) this.#reopen(streak, flight, time);
     this.cycle.pass(flight);
-    // Time counts too, or a very low rate would take hours to climb.
-    const steps = 1 + flight.amount / this.rate / (LONGEST_GAP_MS / 2);
-    if (flight.isAtLimit && flight.order > this.cycle.order) this.estimate?.step(steps);
+    if (flight.isAtLimit && flight.order > this.cycle.order) this.#pace.stepUp(flight);
 
     if (!this.#streak || flight.order < this.#streak.order) return;
     this.#streak.strikes -= 1 / SUCCESSES_PER_STRIKE;
-    if (this.#streak.strikes > 0 || (this.pause && this.estimate)) return;
+    if (this.#streak.strikes > 0 || (this.pause && this.#pace.estimate)) return;
     this.#streak = undefined;
-    this.#isNoisy = !this.#hasRunOut && !this.estimate;
+    this.#isNoisy = !this.#hasRunOut && !this.#pace.estimate;
   }
 
   #fail(flight: Flight, answer: Answer, time: number): void {
@@ -204,20 +184,16 @@ export class LearnedRate implements Limit {
     const streak = this.#streak;
     if (!streak.isPause && streak.refusedAt <= this.#openAt) [streak.began, streak.age] = [at, 0];
     if (isProbe) streak.probes++;
-    // A call that is refused again may be the cause itself, so each counts once. At a known limit, twice.
-    const isNews = claim.refusedAt < this.cycle.order || (!!this.estimate && claim.refusals < 2);
-    streak.hear(
-      flight,
-      answer,
-      isNews ? 1 / this.#tolerance : 0,
-      !!answer.hint && !this.isOwnFault(claim),
-    );
+    // A call that is refused again may be the cause itself. So it counts once, or twice at a limit.
+    const isNews =
+      claim.refusedAt < this.cycle.order || (!!this.#pace.estimate && claim.refusals < 2);
+    const holdsOthers = !!answer.hint && !this.isOwnFault(claim);
+    streak.hear(flight, answer, isNews ? this.#pace.weight : 0, holdsOthers);
     streak.busy = Math.min(streak.busy, this.#inFlight);
-    if (isNews && !streak.isPause) this.estimate?.step(-STEPS_BACK / this.#tolerance);
-    streak.isPause ||= !!this.estimate?.isTooHigh(streak.strikes);
+    if (isNews && !streak.isPause) this.#pace.stepBack();
+    streak.isPause ||= !!this.#pace.estimate?.isTooHigh(streak.strikes);
     this.cycle.refused++;
     this.#roundTrip = time - at;
-    this.#usedAt = time;
   }
 
   /** The server has room again. If it was a limit that we met, this measures it. */
@@ -234,7 +210,7 @@ export class LearnedRate implements Limit {
     this.#isNoisy = false;
     this.#streak = undefined;
     this.cycle = new Cycle(flight.at, this.cycle);
-    this.#spacing.due = Math.max(flight.at + flight.amount / this.rate, time);
+    this.#pace.spacing.due = Math.max(flight.at + flight.amount / this.rate, time);
   }
 
   /** Whether a pause is evidence of a rate. */
@@ -245,49 +221,28 @@ export class LearnedRate implements Limit {
     if (refusal?.result === 'unavailable' && refusal.hint) return false;
     // The first time, a 503 may be an outage, and a quota may not have been known yet.
     const isExplained =
-      refusal?.result === 'unavailable' || refusal?.quotas.some((q) => !q.remaining);
+      refusal?.result === 'unavailable' || refusal?.quotas.some(({ remaining }) => !remaining);
     if (!this.lastPause) return strikes >= EVIDENCE && !isExplained;
     const isCostly = pause > SHORT_WAIT_MS || excess >= EVIDENCE;
-    return !!this.estimate || strikes >= EVIDENCE || (isCostly && this.#tolerance === 1);
+    return !!this.#pace.estimate || strikes >= EVIDENCE || (isCostly && this.#pace.weight === 1);
   }
 
-  #measure({ busy }: Streak, pause: number, time: number): void {
-    const { estimate } = this;
-    const { began, amount, passed, refused, bestRate } = this.cycle;
-    const mean = amount / (time - began);
-    // At a limit, a cut makes refusals rare and as much gets through as before. By chance, neither.
-    const isFutile = refused * STEPS_BACK > passed && mean < this.#bestMean / 2;
-    this.#futileCuts = isFutile ? this.#futileCuts + 1 : 0;
-    this.#bestMean = Math.max(mean, this.#bestMean);
-    if (this.#futileCuts >= EVIDENCE) {
-      this.#forget();
-      this.#tolerance *= 4;
-      return;
+  #measure({ busy }: Streak, pause: number, endedAt: number): void {
+    const latency = this.#latency;
+    // A server that counts requests in flight is slow to serve, and has room again once one ends.
+    const concurrency = latency > 2 * this.#roundTrip && this.#inFlight <= busy ? busy : undefined;
+    this.#pace.revise({ cycle: this.cycle, endedAt, pause, concurrency, latency });
+    const { estimate } = this.#pace;
+    if (!estimate) this.#startOver();
+    else {
+      this.#window = Infinity;
+      this.#onEstimate(estimate);
     }
-
-    // A server that counts requests in flight is slow to serve, and refuses only while it is busy.
-    const least = estimate?.isConcurrency ? estimate.value / 2 : 1;
-    this.#mayBeConcurrency &&= this.#latency > 2 * this.#roundTrip && busy >= least;
-    this.#mayBeConcurrency &&= this.#inFlight <= busy && pause <= SHORT_WAIT_MS + this.#latency;
-    const isConcurrency = this.#mayBeConcurrency;
-    // The more was refused, the deeper the cut, down to what got through over the whole cycle.
-    const cut = Math.min(bestRate, (this.rate * passed) / (passed + refused));
-    const rate = Math.max(cut, Math.min(mean, this.rate));
-    this.estimate = new Estimate({
-      ceiling: isConcurrency ? busy : rate,
-      isConcurrency,
-      attemptsPerMs: isConcurrency ? busy / this.#latency : (rate * passed) / amount,
-      pause,
-      isBurst: this.rate === Infinity,
-    });
-    this.#window = Infinity;
-    this.#onEstimate(this.estimate);
   }
 
-  #forget(): void {
+  #startOver(): void {
+    this.#pace.forget();
     this.#window = FIRST_WINDOW;
-    this.estimate = undefined;
-    this.#futileCuts = this.#bestMean = 0;
     this.#hasRunOut = false;
   }
 }
