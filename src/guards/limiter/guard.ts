@@ -1,11 +1,12 @@
 import type { Assessed, Planned, Refusal } from '../../core/attempt.js';
 import { type Call, timeLeft } from '../../core/call.js';
 import type { Advice, Guard, Permit } from '../../core/guard.js';
-import { now, sleep } from '../../core/time.js';
+import { now } from '../../core/time.js';
 import type { Cost } from '../../core/types.js';
 import { hasMethod } from '../../core/values.js';
 import { longestWait } from '../../http/hints/wait.js';
 import { runCallback } from './callbacks.js';
+import { Exit } from './exit.js';
 import { HOLD_SLACK } from './lane.js';
 import type { Rate } from './limits/given-rate.js';
 import { amountOf } from './limits/limit.js';
@@ -59,9 +60,11 @@ export class LimiterGuard implements Guard {
     if (lender) lender.given.concurrency.lent++;
     if (lender?.size) lender.updateSoon();
     const result = runCallback(callback, () => lender && lender.given.concurrency.lent--);
-    if (!isBeforeSend || !permit?.slot || !hasMethod<PromiseLike<V>>(result, 'then')) return result;
+    const queue = isBeforeSend && permit?.slot && permit.queue;
+    if (!queue || !hasMethod<PromiseLike<V>>(result, 'then')) return result;
     return result.then(async (value) => {
-      await leave(permit, call);
+      queue.exit ??= new Exit(queue.given, () => queue.updateSoon());
+      if (permit.slot) await queue.exit.pass(permit, call);
       return value;
     });
   }
@@ -69,22 +72,6 @@ export class LimiterGuard implements Guard {
   close(call: Call): void {
     this.#permits.get(call)?.place.stopKeeping();
     this.#permits.delete(call);
-  }
-}
-
-/** Attempts that waited for one token would all leave when it came, so they are spaced once more. */
-async function leave(permit: LimiterPermit, { signal, policy }: Call): Promise<void> {
-  const { queue } = permit;
-  let ms = queue?.untilExit(permit, now()) ?? 0;
-  if (!queue || ms <= 0) return;
-  queue.leaving++;
-  try {
-    for (; ms > 0; ms = permit.slot ? queue.untilExit(permit, now()) : 0) {
-      await sleep(ms, signal, policy.unref);
-    }
-  } finally {
-    queue.leaving--;
-    queue.updateSoon();
   }
 }
 

@@ -5,21 +5,20 @@ import type { HeldState, Holds } from '../holds.js';
 import { SleepWatch } from '../sleep.js';
 import { SERVED } from './answer.js';
 import type { LimiterError } from './error.js';
+import type { Exit, Given } from './exit.js';
 import { inLine, Lane, type Waiter } from './lane.js';
 import { LONGEST_GAP_MS } from './learning/streak.js';
-import type { GivenConcurrency } from './limits/given-concurrency.js';
-import { GivenRate } from './limits/given-rate.js';
 import { LearnedRate } from './limits/learned-rate.js';
 import {
   type Answer,
   amountOf,
   type Limit,
+  longestWait,
   MEMORY_MS,
   tick,
   type WaitingFor,
 } from './limits/limit.js';
 import { ReportedQuota } from './limits/reported-quota.js';
-import { CATCH_UP_MS } from './limits/spacing.js';
 import { Routes } from './routes.js';
 import { IS_WORKERS } from './workers.js';
 
@@ -43,26 +42,18 @@ export interface Slot {
   release(answer: Answer): Lane<Entrant>;
 }
 
-/** What the limiter was told. These bind the whole key, however its routes are split. */
-export interface Given {
-  readonly rates: readonly GivenRate[];
-  readonly concurrency: GivenConcurrency;
-}
-
 /** Queues the attempts of one key. It asks every limit, and sends the next when all agree. */
 export class Queue implements HeldState {
   readonly given: Given;
   routes: Routes<Entrant>;
   size = 0;
-  /** The attempts that wait to leave after a callback. Their signatures age, so they go first. */
-  leaving = 0;
+  exit: Exit | undefined;
   /** For diagnostics, which must not name the key: that may be a secret. */
   origin: string | undefined;
   readonly #limits: readonly Limit[];
   readonly #createHold: () => Hold;
   readonly #publish: Holds<Queue>['publish'];
   readonly #sleep = new SleepWatch();
-  #exits: GivenRate[] | undefined;
   #keepingAlive = 0;
   #cancelTimer = noop;
   #isUpdateDue = false;
@@ -133,19 +124,6 @@ export class Queue implements HeldState {
     this.#cancelTimer = this.size ? after(wait, () => this.update(), !this.#keepingAlive) : noop;
   }
 
-  /**
-   * Milliseconds until an attempt whose turn had come before a callback may leave after it. The
-   * given limits are counted a second time for that, since the callback may have taken any time.
-   */
-  untilExit(waiter: Waiter, time: number): number {
-    const { rates, concurrency } = this.given;
-    this.#exits ??= rates.map(({ rate }) => new GivenRate(rate));
-    if (concurrency.inFlight - concurrency.lent > concurrency.most) return CATCH_UP_MS;
-    const wait = longestWait(this.#exits, waiter, time);
-    if (wait <= 0) for (const exit of this.#exits) exit.count(waiter, time)(SERVED, time);
-    return wait;
-  }
-
   /** Gives other routes a chance, if the shared lane has been stopped. */
   checkRoutes(waiters: () => Entrant[]): void {
     const { hold, quota, learned } = this.routes.shared;
@@ -195,7 +173,7 @@ export class Queue implements HeldState {
 
       const { waiter, lane } = next;
       let wait =
-        this.leaving && !waiter.isNested ? Infinity : longestWait(this.#limits, waiter, time);
+        this.exit?.waiting && !waiter.isNested ? Infinity : longestWait(this.#limits, waiter, time);
       if (wait <= 0 && this.#isTooLate(waiter, time)) {
         this.#wake(waiter, 'too-late');
         continue;
@@ -278,12 +256,6 @@ export class Queue implements HeldState {
     lane.usedAt = now();
     return lane;
   }
-}
-
-function longestWait(limits: readonly Limit[], waiter: Waiter, time: number): number {
-  let longest = 0;
-  for (const limit of limits) longest = Math.max(longest, limit.wait(waiter, time));
-  return longest;
 }
 
 /** In a hold, only the probe that checks it may go. A refused call keeps its last retry for the end. */

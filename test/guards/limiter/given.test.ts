@@ -10,6 +10,7 @@ import {
   useVirtualTime,
   waves,
 } from '../../http/overload/rig.js';
+import { settled } from '../../support/virtual-time.js';
 
 useVirtualTime();
 
@@ -153,6 +154,18 @@ describe('concurrency', () => {
 });
 
 describe('after a slow beforeSend', () => {
+  it('sends one at a time a call and the one that its hook did not wait for', async () => {
+    const token = new Promise((resolve) => setTimeout(resolve, 100));
+    const { call, sent } = rig(ok, { limiter: createLimiter({ concurrency: 1 }) });
+    const inner = [];
+    const beforeSend = async () => {
+      inner.push(call({ retry: { beforeSend: async () => void (await token) } }));
+      await token;
+    };
+    await settled(call({ retry: { beforeSend } }).then(() => inner[0]));
+    expect(waves(sent)).toEqual([1, 1]);
+  });
+
   it('keeps to the limit, and sends the calls that were signed first', async () => {
     const token = new Promise((resolve) => setTimeout(resolve, 1000));
     const signedAt: number[] = [];
@@ -164,6 +177,7 @@ describe('after a slow beforeSend', () => {
     await finish(crowd(100));
     expect(fullest(sent, 1000)).toBeLessThanOrEqual(20);
     expect(Math.max(...sent.map(({ call, time }) => time - signedAt[call]))).toBeLessThan(1200);
+    expect(sent.at(-1).time - signedAt[99]).toBeLessThan(5);
   });
 });
 

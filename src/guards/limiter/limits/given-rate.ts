@@ -46,6 +46,11 @@ export class GivenRate implements Limit {
     return time > Math.max(this.#spacing.due, this.#sentAt + this.#period);
   }
 
+  /** Lets nothing go before the other would. */
+  fallInBehind(other: GivenRate): void {
+    this.#spacing.due = Math.max(this.#spacing.due, other.#spacing.due);
+  }
+
   wait({ cost }: Claim, time: number): number {
     const { limit, burst, unit } = this.rate;
     // The clock goes back when a test ends its fake timers.

@@ -53,6 +53,12 @@ export interface Limit {
   count(claim: Claim, time: number): Listener;
 }
 
+export function longestWait(limits: readonly Limit[], claim: Claim, time: number): number {
+  let longest = 0;
+  for (const limit of limits) longest = Math.max(longest, limit.wait(claim, time));
+  return longest;
+}
+
 /** How much of a limit with this unit a cost takes. */
 export function amountOf(cost: Cost, unit?: string): number {
   if (typeof cost === 'number') return unit === undefined ? cost : 1;
