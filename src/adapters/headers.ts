@@ -1,9 +1,9 @@
 import { hasMethod } from '../core/values.js';
 import { type HeaderEdits, headerName, headerPairs } from '../http/headers.js';
 
-/** Whether a value is a `Headers`, of the runtime or of a library such as undici. */
+/** Whether a value is a `Headers`, of the runtime or of a library or a polyfill. */
 export const isHeaders = (value: unknown): value is Headers =>
-  hasMethod<Headers>(value, 'append') && Symbol.toStringTag in value;
+  hasMethod<Headers>(value, 'append') && Symbol.iterator in value;
 
 /**
  * Clients read headers at once, so callers may reuse theirs, or pass an iterator. The copy is of the

@@ -91,6 +91,17 @@ describe.each(ALL)('%s', (_, fetch, Request, Response) => {
     expect(hits).toMatchObject([{ headers: sent }, { headers: sent }]);
   });
 
+  test.each([{}, { attemptTimeout: 60_000 }, { idempotencyKey: true, methods: [] }])(
+    'its own Headers in the init reach each attempt: %j',
+    async (options) => {
+      const { url, hits } = await open(503, 200);
+      const { headers } = new Request(url, { headers: { 'x-id': '1' } });
+      await wrap(options)(url, { method: 'PUT', headers });
+      expect(hits.map((hit) => hit.headers['x-id'])).toEqual(['1', '1']);
+      expect(hits[1].headers).toEqual(hits[0].headers);
+    },
+  );
+
   test("a callback reads a Request's body", async () => {
     const { url, hits } = await open(503, 200);
     const canResend = async ({ request }) => (await request.json()).safe;
