@@ -45,7 +45,11 @@ export async function readAhead(call: HttpCall, reply: Reply): Promise<void> {
   }
 }
 
-/** Over HTTP/2, some clients end a body that was cut as if it were whole. Its length tells. */
+/**
+ * Over HTTP/2, some clients end a body that was cut as if it were whole. Its length tells. With none,
+ * a reset with NO_ERROR, or under undici with CANCEL, goes unseen. So can one of a body that axios
+ * buffers and decodes, tracks or gets by fetch: `responseType: 'stream'` with `bufferResponse` helps.
+ */
 export function withLengthCheck(source: ByteSource, reply: Reply, method: string): ByteSource {
   const { status, headers, stream } = reply;
   const hasBody = method !== 'HEAD' && status !== 204 && status !== 304;

@@ -8,7 +8,10 @@ import type { HttpPolicy } from '../http/types.js';
 import { type Client, createClient } from './client.js';
 import { clientPolicy, HTTP_RULES, type OptionRules, withOverride } from './options.js';
 
-/** The options of `undaunted/lite`. Any other is refused. */
+/**
+ * The options of `undaunted/lite`. Any other is refused. Here a keyed `FormData` gets a new boundary
+ * for each attempt, and a failed response is cancelled at once, which closes its HTTP/1.1 connection.
+ */
 export type LiteRetryOptions = Omit<
   HttpPolicy,
   'canResend' | 'retryAfter' | 'isThrottled' | 'beforeRetry' | 'beforeSend' | 'key'

@@ -29,7 +29,11 @@ const CONNECT_FAULTS = [
   /^(ERR_PROXY_TUNNEL| Proxy connection ended)/,
 ];
 
-/** An allow-list: TLS validation, bad arguments, redirect loops and size limits are not on it. */
+/**
+ * An allow-list: TLS validation, bad arguments, redirect loops and size limits are not on it. Nor are
+ * faults with no telling error: a failed CONNECT on Deno, a damaged TLS handshake on Bun, a missing
+ * Unix socket on both, and a dead proxy with several addresses under socks-proxy-agent.
+ */
 const FAULTS = [
   ...CONNECT_FAULTS,
   // The system's sockets, and axios's timeouts.

@@ -19,7 +19,10 @@ const globalFetch: Fetch = (input, init) => fetch(input, init);
 const observers = new WeakMap<Fetch, Fetch>();
 const observations = new WeakMap<object, Observation>();
 
-/** By the `request` of an axios response. There is none before axios 1.12. */
+/**
+ * By the `request` of an axios response. There is none before axios 1.12, so there we see no redirect,
+ * final URL or hint of a cut response, and cannot cancel a stalled body.
+ */
 export const observationOf = (request: object | undefined): Observation | undefined =>
   request && observations.get(request);
 

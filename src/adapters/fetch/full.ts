@@ -31,6 +31,7 @@ const PARTS: WrapperParts = {
 
 /**
  * Gives a fetch that retries. It resolves and rejects as `fetch` does for the last attempt.
+ * node-fetch's `size` does not limit `bufferResponse`. Under whatwg-fetch, `resume` starts over.
  * @example const fetchWithRetry = wrapFetch(fetch, { totalTimeout: 30_000 });
  */
 export function wrapFetch<F extends FetchLike = typeof globalThis.fetch>(

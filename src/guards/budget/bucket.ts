@@ -10,7 +10,8 @@ export interface BudgetOptions {
    */
   burst?: number | undefined;
   /**
-   * Tokens gained per second.
+   * Tokens gained per second. With 0, a retry that has no token gives up once its whole backoff
+   * schedule would have run out, or after a minute if `maxRetries` is `Infinity`.
    * @default 5
    */
   perSecond?: number | undefined;

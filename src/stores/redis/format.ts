@@ -1,4 +1,4 @@
-// The names and messages that go to Redis. docs/fleets.md describes them. Workers of several
+// The names and messages that go to Redis. docs/architecture.md lists them. Workers of several
 // releases share one Redis, so any change to one needs a new version in its name.
 import { createHash } from 'node:crypto';
 import { LONGEST_HOLD_MS } from '../../guards/store.js';
