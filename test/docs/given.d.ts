@@ -1,12 +1,15 @@
 // The names that samples take for granted.
 import type { AxiosInstance } from 'axios';
 import type OpenAI from 'openai';
+import type { Limiter } from 'undaunted';
 import 'undaunted/axios';
 import type { RetryingFetch } from 'undaunted/fetch';
 
 declare global {
   const api: AxiosInstance;
   const fetchWithRetry: RetryingFetch;
+  const limiter: Limiter;
+  const prompts: string[];
   const logger: { warn(line: string): void };
   const llmFetch: typeof fetch;
   const openai: OpenAI;

@@ -1,4 +1,4 @@
-// Type-checks the code samples of the README and docs, runs those that are tests, checks the links
+// Type-checks the code samples of the README and docs, runs those that can be run, checks the links
 // between pages, and runs the demo. It needs the package built.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
@@ -40,6 +40,8 @@ function checkLinks() {
       const target = path ? join(dirname(page), path) : page;
       const found = existsSync(target) && (!anchor || anchorsOf(target).includes(anchor));
       assert(found, `${page} has a broken link: ${link}`);
+      const isShipped = pages.includes(target) || /^(LICENSE|docs\/.+\.svg)$/.test(target);
+      assert(isShipped, `${page} links to a file that is not in the package: ${link}`);
     }
   }
 }
