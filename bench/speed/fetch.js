@@ -24,7 +24,7 @@ const fetches = {
   'the stub alone': stubFetch(),
   'ky with its timeout': ky.create({ fetch: stubFetch(), timeout: attemptTimeout }),
   attemptTimeout: wrapFetch(stubFetch(), { attemptTimeout }),
-  "attemptTimeout and a limiter (the README's first example)": limited(stubFetch()),
+  "attemptTimeout and a limiter (the README's bulk job)": limited(stubFetch()),
   'the same, with quota headers': limited(stubFetch(QUOTA)),
 };
 
