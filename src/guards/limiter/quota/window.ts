@@ -39,7 +39,9 @@ export class Window implements Meter {
     // After the reset, one attempt goes to look. If its answer is slow, our own sends set the pace.
     if (sentAt >= this.#endsAt) return Math.max(this.#endsAt + ADMISSION_MS, freeAt) - time;
     const isOurDoing = this.#mayBeatReset && freeAt > this.last.send.at;
-    return Math.min(this.#endsAt, isOurDoing ? freeAt : Infinity) - time;
+    const roomAt = Math.min(this.#endsAt, isOurDoing ? freeAt : Infinity);
+    // What took the last units is about to report on them.
+    return Math.max(roomAt, this.last.remaining ? sentAt + ADMISSION_MS : 0) - time;
   }
 
   count(send: Send, pending: number): void {
