@@ -231,7 +231,7 @@ describe('on a fixed clock', () => {
   ])('headers %s', (form, spell) => {
     it.each(VENDORS)('reads %s', (_, lines, quota, hint) => {
       const headers = spell(lines);
-      const quotas = quotasOf(headers).map(({ name, ...rest }) => rest);
+      const quotas = quotasOf(headers).map(({ name, isCoarse, ...rest }) => rest);
       expect(quotas).toEqual(form === 'repeated' ? quotas.map(() => quota) : [quota]);
       expect(quotas).not.toEqual([]);
       expect(hintOf({ status: 429, headers }, {})).toBe(hint);

@@ -46,10 +46,6 @@ export class Estimate {
     );
   }
 
-  get isBelowCeiling(): boolean {
-    return this.value < this.#ceiling;
-  }
-
   /** Whether steps back will not do, since a search has overshot or they have run out. */
   isTooHigh(strikes: number): boolean {
     return (this.#isSearch && strikes > 1) || this.#steps === -SHORTEST_CLIMB;

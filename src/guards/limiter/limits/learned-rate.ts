@@ -166,7 +166,9 @@ export class LearnedRate implements Limit {
     if (flight.isAtLimit && flight.order > this.cycle.order) this.#pace.stepUp(flight);
 
     if (!this.#streak || flight.order < this.#streak.order) return;
-    this.#streak.strikes -= 1 / SUCCESSES_PER_STRIKE;
+    // A request on a new connection is overtaken by many, so a long hint takes more to outweigh.
+    const isGrave = (this.#streak.refusal?.hint ?? 0) > SHORT_WAIT_MS;
+    this.#streak.strikes -= 1 / SUCCESSES_PER_STRIKE ** (isGrave ? 2 : 1);
     if (this.#streak.strikes > 0 || (this.pause && this.#pace.estimate)) return;
     this.#streak = undefined;
     this.#isNoisy = !this.#hasRunOut && !this.#pace.estimate;

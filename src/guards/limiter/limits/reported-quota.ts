@@ -41,7 +41,9 @@ export class ReportedQuota implements Limit {
   }
 
   count({ cost }: Claim, time: number): Listener {
-    const send = { at: time, tokens: tokensOf(cost) ?? 1, answeredAt: Infinity };
+    // The first requests have to connect.
+    const lag = this.#meters.size ? ADMISSION_MS : SHORT_WAIT_MS;
+    const send = { at: time, lag, tokens: tokensOf(cost) ?? 1, answeredAt: Infinity };
     for (const meter of this.#meters.values()) meter.count(send, this.#pendingAt(meter));
     this.#pending.add(send);
     this.#pendingTokens += send.tokens;

@@ -1,9 +1,10 @@
 import type { Quota } from '../../../http/hints/quota.js';
-import { ADMISSION_MS } from '../limits/limit.js';
 
 /** An attempt, as the quotas count it. */
 export interface Send {
   readonly at: number;
+  /** How long it may take to reach the server. */
+  readonly lag: number;
   readonly tokens: number;
   answeredAt: number;
 }
@@ -26,5 +27,4 @@ export interface Meter {
 }
 
 /** The latest time at which the server can have counted a send, which may be long before its answer. */
-export const countedBy = ({ at, answeredAt }: Send): number =>
-  Math.min(answeredAt, at + ADMISSION_MS);
+export const countedBy = ({ at, lag, answeredAt }: Send): number => Math.min(answeredAt, at + lag);
