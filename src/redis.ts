@@ -1,4 +1,4 @@
-export type { CooldownStore, Demand, LimiterStore } from './guards/store.js';
+export type { CooldownStore, Demand, LimiterStore } from './guards/holds/store.js';
 export type { RedisClient } from './stores/redis/driver.js';
 export type { IoredisClient } from './stores/redis/ioredis.js';
 export type { NodeRedisClient, NodeRedisGroup } from './stores/redis/node-redis.js';

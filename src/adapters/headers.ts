@@ -1,5 +1,5 @@
 import { hasMethod } from '../core/values.js';
-import { type HeaderEdits, headerName, headerPairs } from '../http/headers.js';
+import { type HeaderEdits, headerName, headerPairs } from '../http/messages/headers.js';
 
 /** Whether a value is a `Headers`, of the runtime or of a library or a polyfill. */
 export const isHeaders = (value: unknown): value is Headers =>

@@ -1,6 +1,6 @@
 import { failure, type Outcome, success, unwrap } from '../core/attempt.js';
 import { noop } from '../core/values.js';
-import { type ByteSource, RUN_LENGTH } from '../http/bytes.js';
+import { type ByteSource, RUN_LENGTH } from '../http/messages/bytes.js';
 
 const HIGH_WATER_MARK = 2 ** 16;
 

@@ -1,6 +1,6 @@
 import { hasMethod } from '../core/values.js';
-import type { HeaderEdits } from '../http/headers.js';
-import type { OutgoingRequest } from '../http/request.js';
+import type { HeaderEdits } from '../http/messages/headers.js';
+import type { OutgoingRequest } from '../http/messages/request.js';
 
 /** The `form-data` package. */
 export interface LegacyForm {

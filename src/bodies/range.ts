@@ -1,7 +1,7 @@
 import type { Reply } from '../http/exchange.js';
 import { headerDate } from '../http/hints/dates.js';
+import { parseUrl } from '../http/messages/url.js';
 import type { HeaderReader } from '../http/types.js';
-import { parseUrl } from '../http/url.js';
 import { isEncoded } from './receive.js';
 
 /** Offsets as in `Content-Range`: from 0, and `last` is inclusive. NaN is unknown. */

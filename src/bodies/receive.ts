@@ -1,10 +1,10 @@
 // The part of `bufferResponse` and `resume` that runs inside an attempt, under its timeouts.
 import { retryLimit } from '../core/options.js';
-import { type ByteSource, readSome } from '../http/bytes.js';
 import type { HttpCall } from '../http/call.js';
 import type { Reply } from '../http/exchange.js';
-import { isRepeatable, wasTurnedAway } from '../http/safety.js';
-import { isTransientReply } from '../http/transient.js';
+import { type ByteSource, readSome } from '../http/messages/bytes.js';
+import { isRepeatable, wasTurnedAway } from '../http/rules/safety.js';
+import { isTransientReply } from '../http/rules/transient.js';
 import type { HeaderReader } from '../http/types.js';
 import { prematureClose } from './source.js';
 

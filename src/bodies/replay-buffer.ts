@@ -1,4 +1,4 @@
-import { type ByteSource, concat, RUN_LENGTH } from '../http/bytes.js';
+import { type ByteSource, concat, RUN_LENGTH } from '../http/messages/bytes.js';
 import { abandonedError, sizeOf } from './chunk-queue.js';
 
 /** A place in the record. The last link is empty. One that no reader can reach is collected. */

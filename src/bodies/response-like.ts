@@ -1,4 +1,4 @@
-import type { ByteSource } from '../http/bytes.js';
+import type { ByteSource } from '../http/messages/bytes.js';
 import { streamLike } from './streams.js';
 
 /** A fetch response that is like `original` in all but its body. The extras are node-fetch's. */

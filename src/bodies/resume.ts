@@ -5,10 +5,10 @@ import { loop } from '../core/loop.js';
 import { onAbort } from '../core/signals.js';
 import { noop } from '../core/values.js';
 import type { Http, HttpAttempt } from '../http/attempt.js';
-import { type ByteSource, wholeSource } from '../http/bytes.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
 import type { Reply } from '../http/exchange.js';
-import { cancel } from '../http/steps.js';
+import { type ByteSource, wholeSource } from '../http/messages/bytes.js';
+import { cancel } from '../http/steps/steps.js';
 import { Progress } from './range.js';
 import { isResumable, withLengthCheck } from './receive.js';
 

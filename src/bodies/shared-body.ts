@@ -1,5 +1,5 @@
-import type { ByteSource } from '../http/bytes.js';
 import type { Reply } from '../http/exchange.js';
+import type { ByteSource } from '../http/messages/bytes.js';
 import { ReplayBuffer } from './replay-buffer.js';
 
 interface Stream {

@@ -7,7 +7,7 @@ import {
   type NodeStream,
   stepSource,
   webSource,
-} from '../http/bytes.js';
+} from '../http/messages/bytes.js';
 import { ChunkQueue } from './chunk-queue.js';
 
 /** Starts reading a one-shot body. A Node stream that breaks tells `onBroken` at once. */

@@ -1,6 +1,6 @@
 import { noop } from '../core/values.js';
-import { type ByteSource, concat, isNodeStream, isWebStream } from '../http/bytes.js';
 import type { Upload, UploadCopy } from '../http/exchange.js';
+import { type ByteSource, concat, isNodeStream, isWebStream } from '../http/messages/bytes.js';
 import { abandonedError } from './chunk-queue.js';
 import { ReplayBuffer } from './replay-buffer.js';
 import { sourceOf } from './source.js';

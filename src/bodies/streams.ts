@@ -1,7 +1,12 @@
 // Gives a `ByteSource` a form that a client or a caller can read. `source.ts` goes the other way.
 import { builtin } from '../core/builtin.js';
 import { noop } from '../core/values.js';
-import { type ByteSource, isNodeStream, isWebStream, type NodeStream } from '../http/bytes.js';
+import {
+  type ByteSource,
+  isNodeStream,
+  isWebStream,
+  type NodeStream,
+} from '../http/messages/bytes.js';
 
 export interface Output {
   stream: object;

@@ -2,10 +2,10 @@
 import { retryLimit } from '../core/options.js';
 import { check } from '../core/validate.js';
 import { isObject, noop } from '../core/values.js';
-import { isOneShot, isWebStream } from '../http/bytes.js';
 import type { HttpCall } from '../http/call.js';
 import type { Upload, UploadCopy } from '../http/exchange.js';
-import { uuid } from '../http/uuid.js';
+import { isOneShot, isWebStream } from '../http/messages/bytes.js';
+import { uuid } from '../http/messages/uuid.js';
 import { isLegacyForm, legacyFormHeaders } from './legacy-form.js';
 import { encodeForm, isFormData } from './multipart.js';
 import { StreamUpload } from './stream-upload.js';

@@ -6,11 +6,11 @@ import { isObject } from '../core/values.js';
 import type { Http } from '../http/attempt.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
 import type { Exchange, Transfer } from '../http/exchange.js';
-import { headerMap } from '../http/headers.js';
-import { type Original, OutgoingRequest } from '../http/request.js';
-import { isListedMethod } from '../http/safety.js';
-import { receive } from '../http/steps.js';
-import { uuid } from '../http/uuid.js';
+import { headerMap } from '../http/messages/headers.js';
+import { type Original, OutgoingRequest } from '../http/messages/request.js';
+import { uuid } from '../http/messages/uuid.js';
+import { isListedMethod } from '../http/rules/safety.js';
+import { receive } from '../http/steps/steps.js';
 import type { Policy, RetryOverride } from './types.js';
 
 /** What an entry point builds its calls from. `full.ts` has all the parts, and `lite.ts` few. */

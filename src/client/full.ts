@@ -16,8 +16,8 @@ import { isObject } from '../core/values.js';
 import { install } from '../guards/admission.js';
 import { Budget } from '../guards/budget/budget.js';
 import type { HttpCall, HttpGuard, Router } from '../http/call.js';
-import { isLarge } from '../http/h2-reset.js';
-import { OutgoingRequest } from '../http/request.js';
+import { isLarge } from '../http/host/h2-reset.js';
+import { OutgoingRequest } from '../http/messages/request.js';
 import { type Client, createClient } from './client.js';
 import {
   clientPolicy,

@@ -1,9 +1,9 @@
 // Puts together the client of `undaunted/lite`: the same steps as the full one, and no other parts.
 import type { Rules } from '../core/validate.js';
 import { noop } from '../core/values.js';
-import { isOneShot } from '../http/bytes.js';
 import type { Upload } from '../http/exchange.js';
-import { HTTP_STEPS } from '../http/steps.js';
+import { isOneShot } from '../http/messages/bytes.js';
+import { HTTP_STEPS } from '../http/steps/steps.js';
 import type { HttpPolicy } from '../http/types.js';
 import { type Client, createClient } from './client.js';
 import { clientPolicy, HTTP_RULES, type OptionRules, withOverride } from './options.js';

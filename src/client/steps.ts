@@ -4,10 +4,10 @@ import { publish, summarize, tracing } from '../core/diagnostics.js';
 import { contextOf } from '../core/steps.js';
 import { sentRequest } from '../http/attempt.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
-import { withHooks } from '../http/hooks.js';
-import { keepingLastResponse } from '../http/last-response.js';
-import { HTTP_STEPS } from '../http/steps.js';
-import { redactUrl } from '../http/url.js';
+import { redactUrl } from '../http/messages/url.js';
+import { withHooks } from '../http/steps/hooks.js';
+import { keepingLastResponse } from '../http/steps/last-response.js';
+import { HTTP_STEPS } from '../http/steps/steps.js';
 import type { Policy } from './types.js';
 
 /** `guard` is for the call that fetches the rest of a download, which needs guards of its own. */

@@ -7,7 +7,7 @@ import { noop } from '../core/values.js';
 import { Keyed } from '../guards/keyed.js';
 import type { Http, HttpJudged } from '../http/attempt.js';
 import type { HttpCall, HttpSteps } from '../http/call.js';
-import { canSendTwice } from '../http/safety.js';
+import { canSendTwice } from '../http/rules/safety.js';
 import { Pace } from './pace.js';
 import { Race } from './race.js';
 

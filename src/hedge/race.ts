@@ -4,9 +4,9 @@ import { now } from '../core/time.js';
 import { noop, quietly } from '../core/values.js';
 import type { Http, HttpJudged, HttpSent } from '../http/attempt.js';
 import type { HttpCall } from '../http/call.js';
-import { isDenial } from '../http/credentials.js';
-import { setAside } from '../http/last-response.js';
-import { cancel } from '../http/steps.js';
+import { isDenial } from '../http/messages/credentials.js';
+import { setAside } from '../http/steps/last-response.js';
+import { cancel } from '../http/steps/steps.js';
 
 /** An attempt that has left, with its later stages as it reaches them. */
 interface Runner {

@@ -1,7 +1,7 @@
 import type { Assessed, Judged, Planned, Sent } from '../core/attempt.js';
 import type { Reply, Transfer, UploadCopy } from './exchange.js';
-import type { OutgoingRequest } from './request.js';
-import type { PendingResponse } from './response.js';
+import type { OutgoingRequest } from './messages/request.js';
+import type { PendingResponse } from './messages/response.js';
 import type { HttpContext } from './types.js';
 
 /** What an attempt gains just before it is sent. */

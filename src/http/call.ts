@@ -2,9 +2,9 @@ import type { Guard } from '../core/guard.js';
 import type { RunningCall, Steps } from '../core/steps.js';
 import type { QueueOptions } from '../core/types.js';
 import type { Http } from './attempt.js';
-import type { Changes } from './change-request.js';
 import type { Exchange, Reply, Upload } from './exchange.js';
-import type { OutgoingRequest } from './request.js';
+import type { Changes } from './messages/change-request.js';
+import type { OutgoingRequest } from './messages/request.js';
 import type { BodyFactory, BodyOptions, HttpPolicy } from './types.js';
 
 /** What lasts from one attempt of an HTTP call to the next. Only `beforeRetry` changes its request. */

@@ -1,7 +1,7 @@
 import type { Outcome } from '../core/attempt.js';
 import type { Signal } from '../core/signals.js';
-import type { ByteSource } from './bytes.js';
-import type { HeaderEdits } from './headers.js';
+import type { ByteSource } from './messages/bytes.js';
+import type { HeaderEdits } from './messages/headers.js';
 import type { HeaderReader } from './types.js';
 
 /** One call as its client sees it: all that an adapter has to provide. `R` is the client's result. */

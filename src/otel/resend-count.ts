@@ -3,7 +3,7 @@
 // So a repeated attempt is sent in a context of ours, which sees the span go by.
 import { type Attributes, type Context, context, type Span, SpanKind } from '@opentelemetry/api';
 import { hasMethod } from '../core/values.js';
-import { parseUrl, redactUrl } from '../http/url.js';
+import { parseUrl, redactUrl } from '../http/messages/url.js';
 
 /** What the SDK's spans show beyond the API. */
 type ReadableSpan = Span & { readonly kind?: SpanKind; readonly attributes?: Attributes };

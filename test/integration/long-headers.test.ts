@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
-import { mapReader } from '../../src/http/headers.js';
 import { hintOf } from '../../src/http/hints/hint.js';
+import { mapReader } from '../../src/http/messages/headers.js';
 
 // At this length, work that is quadratic in a header takes minutes, and the test times out.
 vi.setConfig({ testTimeout: 15_000 });

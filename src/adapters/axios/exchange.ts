@@ -1,8 +1,8 @@
 import type { Signal } from '../../core/signals.js';
 import { hasMethod, isObject } from '../../core/values.js';
-import { isOneShot, isWebStream } from '../../http/bytes.js';
 import type { Changes, Description, Exchange, Transfer } from '../../http/exchange.js';
-import { type HeaderEdits, headerMap } from '../../http/headers.js';
+import { isOneShot, isWebStream } from '../../http/messages/bytes.js';
+import { type HeaderEdits, headerMap } from '../../http/messages/headers.js';
 import { makeResettable, needsReset } from './http2.js';
 import { leftoverLimit } from './override.js';
 import { axiosTransfer } from './transfer.js';

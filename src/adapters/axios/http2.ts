@@ -2,9 +2,9 @@
 import type { ClientHttp2Stream } from 'node:http2';
 import { builtin } from '../../core/builtin.js';
 import { isObject } from '../../core/values.js';
-import { isNodeStream, type NodeStream } from '../../http/bytes.js';
-import { isLarge } from '../../http/h2-reset.js';
-import { headerMap } from '../../http/headers.js';
+import { isLarge } from '../../http/host/h2-reset.js';
+import { isNodeStream, type NodeStream } from '../../http/messages/bytes.js';
+import { headerMap } from '../../http/messages/headers.js';
 import type { AxiosResponse, Config } from './types.js';
 
 /** axios gives Node's HTTP/2 stream as the `request` of its response. */

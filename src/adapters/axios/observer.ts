@@ -1,9 +1,9 @@
 import { withBody } from '../../bodies/response-like.js';
 import { isObject } from '../../core/values.js';
-import { followAsync } from '../../http/async-nesting.js';
-import { type ByteSource, isWebStream, webSource } from '../../http/bytes.js';
-import { type Reset, resettingFetch, uploadResets } from '../../http/h2-reset.js';
-import { sendAttempt } from '../../http/nesting.js';
+import { followAsync } from '../../http/host/async-nesting.js';
+import { type Reset, resettingFetch, uploadResets } from '../../http/host/h2-reset.js';
+import { sendAttempt } from '../../http/host/nesting.js';
+import { type ByteSource, isWebStream, webSource } from '../../http/messages/bytes.js';
 
 type Fetch = typeof fetch;
 

@@ -2,9 +2,14 @@ import { sharedBody } from '../../bodies/shared-body.js';
 import { prematureClose, sourceOf } from '../../bodies/source.js';
 import { streamLike } from '../../bodies/streams.js';
 import { hasMethod, isObject } from '../../core/values.js';
-import { type ByteSource, isNodeStream, isWebStream, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
-import { headerMap, mapReader } from '../../http/headers.js';
+import {
+  type ByteSource,
+  isNodeStream,
+  isWebStream,
+  wholeSource,
+} from '../../http/messages/bytes.js';
+import { headerMap, mapReader } from '../../http/messages/headers.js';
 import type { HeaderReader } from '../../http/types.js';
 import { observationOf } from './observer.js';
 import { isDirect } from './redirects.js';

@@ -1,7 +1,7 @@
 import { abandonedError } from '../../bodies/chunk-queue.js';
 import { isObject } from '../../core/values.js';
 import type { Transfer } from '../../http/exchange.js';
-import { failedBeforeDelivery } from '../../http/network-errors.js';
+import { failedBeforeDelivery } from '../../http/rules/network-errors.js';
 import { observationOf } from './observer.js';
 import { isDirect } from './redirects.js';
 import { axiosReply, headOf, isCutBody } from './reply.js';

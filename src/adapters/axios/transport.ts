@@ -1,4 +1,4 @@
-import { ANY_INPUT, sendAttempt } from '../../http/nesting.js';
+import { ANY_INPUT, sendAttempt } from '../../http/host/nesting.js';
 import { wasCut } from './http2.js';
 import { builtInAdapter, errorClassOf } from './internals.js';
 import { observedFetch } from './observer.js';

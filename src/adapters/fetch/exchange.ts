@@ -1,6 +1,5 @@
 import { race } from '../../core/time.js';
 import { hasMethod, isObject } from '../../core/values.js';
-import { isOneShot } from '../../http/bytes.js';
 import type {
   Changes,
   Description,
@@ -9,8 +8,9 @@ import type {
   Transfer,
   Upload,
 } from '../../http/exchange.js';
-import type { HeaderEdits } from '../../http/headers.js';
-import { failedBeforeDelivery } from '../../http/network-errors.js';
+import { isOneShot } from '../../http/messages/bytes.js';
+import type { HeaderEdits } from '../../http/messages/headers.js';
+import { failedBeforeDelivery } from '../../http/rules/network-errors.js';
 import { copyHeaders, editedPairs, isHeaders } from '../headers.js';
 import { forNext, isNext } from './next.js';
 import type { Fetch, Init, Input, KeyedRequest } from './types.js';

@@ -2,7 +2,7 @@ import type { Client } from '../../client/client.js';
 import { perRequestOnly } from '../../client/options.js';
 import { shared } from '../../core/shared.js';
 import { callback, check, type Rules } from '../../core/validate.js';
-import { nesting } from '../../http/nesting.js';
+import { nesting } from '../../http/host/nesting.js';
 import type { Fetch } from './types.js';
 import { retrying, type WrapperParts } from './wrap.js';
 

@@ -1,7 +1,7 @@
 // node-fetch 2 pipes the socket into the body. It passes neither an error down nor a destroy up.
 // A stream names its source only when the pipe is undone, as it is on `close`.
 import { sourceOf } from '../../bodies/source.js';
-import type { ByteSource, NodeStream } from '../../http/bytes.js';
+import type { ByteSource, NodeStream } from '../../http/messages/bytes.js';
 import type { PipedStream } from './types.js';
 
 /** Starts to read the body of a node-fetch response. */

@@ -1,7 +1,7 @@
 import { quietly } from '../../core/values.js';
-import { isNodeStream, isWebStream, webSource, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
-import { headerReader } from '../../http/headers.js';
+import { isNodeStream, isWebStream, webSource, wholeSource } from '../../http/messages/bytes.js';
+import { headerReader } from '../../http/messages/headers.js';
 import { destroyPipes } from './node-fetch.js';
 
 /** Tolerates responses without web streams: React Native's, node-fetch's and test doubles. */

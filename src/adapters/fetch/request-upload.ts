@@ -1,7 +1,13 @@
 import { race } from '../../core/time.js';
-import { concat, isWebStream, readSome, webSource, wholeSource } from '../../http/bytes.js';
 import type { Upload } from '../../http/exchange.js';
-import { READ_MS } from '../../http/response.js';
+import {
+  concat,
+  isWebStream,
+  readSome,
+  webSource,
+  wholeSource,
+} from '../../http/messages/bytes.js';
+import { READ_MS } from '../../http/messages/response.js';
 
 /** Replays the body that is locked inside a `Request`. `streamed` takes on one made from a stream. */
 export function requestUpload(

@@ -1,5 +1,5 @@
 import type { RetryOverride } from '../../client/types.js';
-import type { NodeStream } from '../../http/bytes.js';
+import type { NodeStream } from '../../http/messages/bytes.js';
 
 export type Input = string | URL | Request;
 export type Init = RequestInit & RetryInit & { duplex?: 'half'; next?: unknown };

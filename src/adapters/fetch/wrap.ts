@@ -2,7 +2,7 @@ import type { Client } from '../../client/client.js';
 import { now } from '../../core/time.js';
 import { callback, check } from '../../core/validate.js';
 import { hasMethod, isFunction, isObject } from '../../core/values.js';
-import { isAttempt, nesting, sendAttempt } from '../../http/nesting.js';
+import { isAttempt, nesting, sendAttempt } from '../../http/host/nesting.js';
 import { copyHeaders } from '../headers.js';
 import { asRequest, FetchExchange, type FetchParts, signalOf } from './exchange.js';
 import type { Fetch, Init, Input } from './types.js';

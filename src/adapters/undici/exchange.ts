@@ -1,8 +1,8 @@
 import { stringify } from 'node:querystring';
 import { isObject } from '../../core/values.js';
 import type { Changes, Description, Exchange } from '../../http/exchange.js';
-import { isSlowToSend, sendResettable } from '../../http/h2-reset.js';
-import { originOf, parseUrl } from '../../http/url.js';
+import { isSlowToSend, sendResettable } from '../../http/host/h2-reset.js';
+import { originOf, parseUrl } from '../../http/messages/url.js';
 import { copyHeaders, editedPairs } from '../headers.js';
 import { listen } from './channels.js';
 import { toRecord } from './legacy.js';

@@ -4,7 +4,7 @@ import type { HttpRetryOptions } from '../../client/types.js';
 import { now } from '../../core/time.js';
 import { callback, check } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
-import { uuid } from '../../http/uuid.js';
+import { uuid } from '../../http/messages/uuid.js';
 import { UndiciExchange } from './exchange.js';
 import { isIncomplete } from './legacy.js';
 import { Relay } from './relay.js';

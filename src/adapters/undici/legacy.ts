@@ -1,5 +1,5 @@
 import { isFunction, noop } from '../../core/values.js';
-import { headerPairs } from '../../http/headers.js';
+import { headerPairs } from '../../http/messages/headers.js';
 import type {
   AnyHandler,
   Controller,

@@ -1,8 +1,8 @@
 import { sharedBody } from '../../bodies/shared-body.js';
 import { isObject, noop } from '../../core/values.js';
-import { type ByteSource, wholeSource } from '../../http/bytes.js';
 import type { Reply } from '../../http/exchange.js';
-import { headerMap, mapReader } from '../../http/headers.js';
+import { type ByteSource, wholeSource } from '../../http/messages/bytes.js';
+import { headerMap, mapReader } from '../../http/messages/headers.js';
 import type { Head } from './types.js';
 
 /** A response that the caller's handler has not been shown yet. */

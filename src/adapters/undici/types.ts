@@ -1,6 +1,6 @@
 import type { Socket as NetSocket } from 'node:net';
 import type { RetryOverride } from '../../client/types.js';
-import type { UndiciRequest } from '../../http/h2-reset.js';
+import type { UndiciRequest } from '../../http/host/h2-reset.js';
 
 // What we use of undici, by shape, since the versions that we serve declare it differently.
 

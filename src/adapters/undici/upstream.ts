@@ -1,4 +1,4 @@
-import { uuid } from '../../http/uuid.js';
+import { uuid } from '../../http/messages/uuid.js';
 import { listen } from './channels.js';
 import type { Dispatch, DispatchOptions } from './types.js';
 

@@ -15,7 +15,7 @@ import {
 } from '../../core/validate.js';
 import { quietly } from '../../core/values.js';
 import { install } from '../admission.js';
-import { DEFAULT_HEALTH, Health, type HealthSettings } from '../health.js';
+import { DEFAULT_HEALTH, Health, type HealthSettings } from '../health/health.js';
 import { Keyed } from '../keyed.js';
 import { BreakerError } from './error.js';
 

@@ -1,7 +1,7 @@
 import type { Call } from '../../core/call.js';
 import { after, now } from '../../core/time.js';
 import type { KeyState } from '../keyed.js';
-import { Queue, type Waiter } from '../queue.js';
+import { Queue, type Waiter } from '../queues/queue.js';
 
 export interface BudgetOptions {
   /**

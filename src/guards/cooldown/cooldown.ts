@@ -7,9 +7,9 @@ import { checkOptions } from '../../core/validate.js';
 import { noop } from '../../core/values.js';
 import type { Http } from '../../http/attempt.js';
 import { longestWait } from '../../http/hints/wait.js';
-import { isThrottled } from '../../http/throttle.js';
+import { isThrottled } from '../../http/rules/throttle.js';
 import { install } from '../admission.js';
-import { HOLD_RULES, type HoldOptions, Holds } from '../holds.js';
+import { HOLD_RULES, type HoldOptions, Holds } from '../holds/holds.js';
 import { CooldownError } from './error.js';
 import { Ramp, type RampWaiter, type Slot } from './ramp.js';
 

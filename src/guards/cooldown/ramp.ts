@@ -1,8 +1,8 @@
 import { now } from '../../core/time.js';
-import { Heap } from '../heap.js';
-import type { Hold } from '../hold.js';
-import type { HeldState } from '../holds.js';
-import { Queue, type Waiter } from '../queue.js';
+import type { Hold } from '../holds/hold.js';
+import type { HeldState } from '../holds/holds.js';
+import { Heap } from '../queues/heap.js';
+import { Queue, type Waiter } from '../queues/queue.js';
 
 /** A ramp doubles after this long with no success and no hold, so that nobody is stranded. */
 const STALL_MS = 1000;

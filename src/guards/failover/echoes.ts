@@ -1,9 +1,9 @@
 // `beforeRetry` is shown the URL of the endpoint that failed, and often returns it with a change.
 // That must not make the endpoint the request's home, which is who gets its credentials.
-import { type Changes, withChanges } from '../../http/change-request.js';
-import { isCredential } from '../../http/credentials.js';
-import type { OutgoingRequest } from '../../http/request.js';
-import { originOf, parseUrl } from '../../http/url.js';
+import { type Changes, withChanges } from '../../http/messages/change-request.js';
+import { isCredential } from '../../http/messages/credentials.js';
+import type { OutgoingRequest } from '../../http/messages/request.js';
+import { originOf, parseUrl } from '../../http/messages/url.js';
 import { type Address, addressOf, type Base, urlAt } from './endpoints.js';
 import type { Route } from './route.js';
 

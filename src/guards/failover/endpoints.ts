@@ -1,10 +1,10 @@
 // The base URLs of a failover: checks them, finds a request's, and moves a request to another.
 import { checkOptions, type Rules, refuse } from '../../core/validate.js';
 import { isObject } from '../../core/values.js';
-import { HEADER_NAME, headerEdits, withUrl } from '../../http/change-request.js';
-import { type HeaderEdits, headerPairs } from '../../http/headers.js';
-import type { OutgoingRequest } from '../../http/request.js';
-import { parseUrl } from '../../http/url.js';
+import { HEADER_NAME, headerEdits, withUrl } from '../../http/messages/change-request.js';
+import { type HeaderEdits, headerPairs } from '../../http/messages/headers.js';
+import type { OutgoingRequest } from '../../http/messages/request.js';
+import { parseUrl } from '../../http/messages/url.js';
 
 /** One endpoint, checked and taken apart. */
 export interface Base {

@@ -3,9 +3,9 @@
 import { now } from '../../core/time.js';
 import type { HttpSent } from '../../http/attempt.js';
 import type { HttpCall } from '../../http/call.js';
-import { isCredential } from '../../http/credentials.js';
-import type { OutgoingRequest } from '../../http/request.js';
-import { parseUrl } from '../../http/url.js';
+import { isCredential } from '../../http/messages/credentials.js';
+import type { OutgoingRequest } from '../../http/messages/request.js';
+import { parseUrl } from '../../http/messages/url.js';
 import { Keyed, type KeyState } from '../keyed.js';
 import { addressOf, type Base } from './endpoints.js';
 

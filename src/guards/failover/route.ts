@@ -1,7 +1,7 @@
 import { now } from '../../core/time.js';
 import type { HttpAssessed } from '../../http/attempt.js';
 import type { HttpCall } from '../../http/call.js';
-import { canSendTwice } from '../../http/safety.js';
+import { canSendTwice } from '../../http/rules/safety.js';
 import type { Base } from './endpoints.js';
 import type { Status, Statuses } from './status.js';
 

@@ -2,10 +2,10 @@ import type { Call } from '../../core/call.js';
 import { publish } from '../../core/diagnostics.js';
 import type { Permit } from '../../core/guard.js';
 import type { Http, HttpAssessed } from '../../http/attempt.js';
-import { isOwnRefusal, isThrottled, sharedWait } from '../../http/throttle.js';
-import { originOf } from '../../http/url.js';
-import { DEFAULT_HEALTH, Health } from '../health.js';
-import { Hold } from '../hold.js';
+import { originOf } from '../../http/messages/url.js';
+import { isOwnRefusal, isThrottled, sharedWait } from '../../http/rules/throttle.js';
+import { DEFAULT_HEALTH, Health } from '../health/health.js';
+import { Hold } from '../holds/hold.js';
 import type { KeyState } from '../keyed.js';
 import type { Base } from './endpoints.js';
 

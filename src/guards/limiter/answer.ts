@@ -3,10 +3,10 @@ import type { Assessed } from '../../core/attempt.js';
 import type { QueueOptions } from '../../core/types.js';
 import { isObject } from '../../core/values.js';
 import type { HttpAssessed } from '../../http/attempt.js';
-import { headerMap, mapReader } from '../../http/headers.js';
 import { hintOf } from '../../http/hints/hint.js';
 import { quotasOf } from '../../http/hints/quota.js';
-import { isOwnRefusal, isThrottled } from '../../http/throttle.js';
+import { headerMap, mapReader } from '../../http/messages/headers.js';
+import { isOwnRefusal, isThrottled } from '../../http/rules/throttle.js';
 import type { Answer } from './limits/limit.js';
 
 export const SERVED: Answer = { result: 'served', quotas: [] };

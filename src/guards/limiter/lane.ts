@@ -1,5 +1,5 @@
-import { Heap } from '../heap.js';
-import type { Hold } from '../hold.js';
+import type { Hold } from '../holds/hold.js';
+import { Heap } from '../queues/heap.js';
 import { LimiterError } from './error.js';
 import { EVIDENCE } from './learning/streak.js';
 import type { LearnedRate } from './limits/learned-rate.js';

@@ -8,8 +8,8 @@ import {
   renamed,
 } from '../../core/validate.js';
 import { hasMethod } from '../../core/values.js';
-import { HOLD_RULES, type HoldOptions } from '../holds.js';
-import type { CooldownStore, LimiterStore } from '../store.js';
+import { HOLD_RULES, type HoldOptions } from '../holds/holds.js';
+import type { CooldownStore, LimiterStore } from '../holds/store.js';
 import type { Rate } from './limits/given-rate.js';
 
 /** One of a limiter's `limits`. */

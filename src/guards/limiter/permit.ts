@@ -6,7 +6,7 @@ import { now } from '../../core/time.js';
 import type { Cost } from '../../core/types.js';
 import { isHttp } from '../../http/attempt.js';
 import { longestWait } from '../../http/hints/wait.js';
-import { type Holds, keyOfReply } from '../holds.js';
+import { type Holds, keyOfReply } from '../holds/holds.js';
 import { answerOfOperation, answerOfResponse, SERVED, UNKNOWN, UNSENT } from './answer.js';
 import { LimiterError } from './error.js';
 import { HOLD_SLACK } from './lane.js';

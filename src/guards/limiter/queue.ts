@@ -1,8 +1,8 @@
 import { after, now } from '../../core/time.js';
 import { noop } from '../../core/values.js';
-import type { Hold } from '../hold.js';
-import type { HeldState, Holds } from '../holds.js';
-import { SleepWatch } from '../sleep.js';
+import type { Hold } from '../holds/hold.js';
+import type { HeldState, Holds } from '../holds/holds.js';
+import { SleepWatch } from '../holds/sleep.js';
 import { SERVED } from './answer.js';
 import type { LimiterError } from './error.js';
 import type { Exit, Given } from './exit.js';

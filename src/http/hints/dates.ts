@@ -1,4 +1,4 @@
-import { listItems } from '../headers.js';
+import { listItems } from '../messages/headers.js';
 import type { HeaderReader } from '../types.js';
 
 const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ');

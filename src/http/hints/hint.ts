@@ -1,6 +1,6 @@
 // Answers "when?": how long a response asks a request to wait.
 import type { Cost, QueueOptions } from '../../core/types.js';
-import { listItems, type ResponseHeaders } from '../headers.js';
+import { listItems, type ResponseHeaders } from '../messages/headers.js';
 import { datedItems, serverTime } from './dates.js';
 import { type LimitHeaders, limitHeaders } from './limit-headers.js';
 import { decimal, longest } from './numbers.js';

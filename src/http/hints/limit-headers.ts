@@ -1,5 +1,5 @@
 // Picks the headers that may tell of a limit out of a response, in one pass over its names.
-import type { ResponseHeaders } from '../headers.js';
+import type { ResponseHeaders } from '../messages/headers.js';
 
 /** Values by lower-case name. */
 export type LimitHeaders = ReadonlyMap<string, string>;

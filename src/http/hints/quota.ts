@@ -1,5 +1,5 @@
 // Reads the quotas that a response reports, and says when they have room.
-import { listItems, type ResponseHeaders } from '../headers.js';
+import { listItems, type ResponseHeaders } from '../messages/headers.js';
 import { serverTime } from './dates.js';
 import { limitHeaders, oncePerResponse } from './limit-headers.js';
 import { decimal, longest } from './numbers.js';

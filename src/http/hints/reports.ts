@@ -1,5 +1,5 @@
 // Knows the ways in which vendors spell a quota. The values stay text: `quota.ts` reads them.
-import { listItems } from '../headers.js';
+import { listItems } from '../messages/headers.js';
 import { datedItems } from './dates.js';
 import type { LimitHeaders } from './limit-headers.js';
 import { structuredItems, valuesOf } from './structured.js';

@@ -1,4 +1,4 @@
-import { listItems } from '../headers.js';
+import { listItems } from '../messages/headers.js';
 
 /** The closing quote is optional so that an unclosed string is scanned only once. */
 const QUOTED = /"[^"]*"?/g;

@@ -1,5 +1,5 @@
 import { now } from '../../core/time.js';
-import { SleepWatch } from '../../guards/sleep.js';
+import { SleepWatch } from '../../guards/holds/sleep.js';
 import type { Timestamp } from './format.js';
 
 /** Each worker stretches a hold by a random part of this share of its length, up to a limit. */

@@ -1,7 +1,7 @@
 // The names and messages that go to Redis. docs/architecture.md lists them. Workers of several
 // releases share one Redis, so any change to one needs a new version in its name.
 import { createHash } from 'node:crypto';
-import { LONGEST_HOLD_MS } from '../../guards/store.js';
+import { LONGEST_HOLD_MS } from '../../guards/holds/store.js';
 
 /**
  * A time on Redis's clock, in milliseconds since 1970, or 0 for never. Every other time in this

@@ -1,7 +1,7 @@
 // The Lua scripts, and the functions that run them. They use only the commands that the first
 // release did, so that an upgrade needs no new permission to share holds or a limit.
 import { now } from '../../core/time.js';
-import { LONGEST_HOLD_MS } from '../../guards/store.js';
+import { LONGEST_HOLD_MS } from '../../guards/holds/store.js';
 import type { Timestamp } from './format.js';
 import type { RedisClock, Session } from './session.js';
 

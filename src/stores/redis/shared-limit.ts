@@ -1,6 +1,6 @@
 import { now } from '../../core/time.js';
 import { noop, quietly } from '../../core/values.js';
-import type { Demand } from '../../guards/store.js';
+import type { Demand } from '../../guards/holds/store.js';
 import type { Fleet } from './fleet.js';
 import type { Timestamp } from './format.js';
 import { reserve } from './scripts.js';

@@ -1,7 +1,7 @@
 import { after, race } from '../../core/time.js';
 import { atLeast, callback, check, checkOptions, type Rule } from '../../core/validate.js';
 import { noop, quietly } from '../../core/values.js';
-import { type Demand, LONGEST_HOLD_MS } from '../../guards/store.js';
+import { type Demand, LONGEST_HOLD_MS } from '../../guards/holds/store.js';
 import type { Driver } from './connection.js';
 import { driverFor, type RedisClient } from './driver.js';
 import { Fleet } from './fleet.js';

@@ -1,4 +1,4 @@
-import type { CooldownStore, LimiterStore } from '../../guards/store.js';
+import type { CooldownStore, LimiterStore } from '../../guards/holds/store.js';
 
 export interface RedisStoreOptions {
   /**

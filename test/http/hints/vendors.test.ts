@@ -1,8 +1,8 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { wrapFetch } from '../../../src/fetch.js';
-import { headerMap, mapReader } from '../../../src/http/headers.js';
 import { hintOf, tokensOf } from '../../../src/http/hints/hint.js';
 import { quotasOf, timeUntilRoom } from '../../../src/http/hints/quota.js';
+import { headerMap, mapReader } from '../../../src/http/messages/headers.js';
 import { clients } from '../../support/clients.js';
 import { serve } from '../../support/server.js';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { Heap } from '../../../src/guards/heap.js';
+import { Heap } from '../../../src/guards/queues/heap.js';
 
 type Item = { rank: number };
 const byRank = (a: Item, b: Item) => a.rank - b.rank;

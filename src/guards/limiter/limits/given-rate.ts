@@ -1,4 +1,4 @@
-import type { Demand } from '../../store.js';
+import type { Demand } from '../../holds/store.js';
 import { ADMISSION_MS, amountOf, type Claim, type Limit, type Listener, MARGIN } from './limit.js';
 import { CATCH_UP_MS, Spacing } from './spacing.js';
 

@@ -1,6 +1,6 @@
-import type { Call } from '../core/call.js';
-import { after } from '../core/time.js';
-import { noop } from '../core/values.js';
+import type { Call } from '../../core/call.js';
+import { after } from '../../core/time.js';
+import { noop } from '../../core/values.js';
 import { Heap } from './heap.js';
 
 /** An attempt that waits for a guard. */

@@ -1,5 +1,5 @@
-import { after } from '../core/time.js';
-import { hasMethod, noop, quietly } from '../core/values.js';
+import { after } from '../../core/time.js';
+import { hasMethod, noop, quietly } from '../../core/values.js';
 
 /** Chunks that can be read once, whatever kind of stream they come from. */
 export interface ByteSource {

@@ -1,4 +1,4 @@
-import { now } from '../core/time.js';
+import { now } from '../../core/time.js';
 
 /** The two clocks drift apart by less than this when the date is only being corrected. */
 const SHORTEST_SLEEP_MS = 2000;

@@ -1,6 +1,6 @@
-import { builtin } from '../core/builtin.js';
-import { shared } from '../core/shared.js';
-import { quietly } from '../core/values.js';
+import { builtin } from '../../core/builtin.js';
+import { shared } from '../../core/shared.js';
+import { quietly } from '../../core/values.js';
 import { type AsyncMark, type AsyncStorage, nesting } from './nesting.js';
 
 type Hooks = { AsyncLocalStorage?: new () => AsyncStorage };

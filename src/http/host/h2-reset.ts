@@ -5,11 +5,11 @@
 //
 // The reset has to come before the close. A stream that is closed with its last write pending, and
 // then destroyed, is never reset: Node spins for ever once the server makes room for that write.
-import { channelOf } from '../core/builtin.js';
-import type { Signal } from '../core/signals.js';
-import { isObject, noop } from '../core/values.js';
-import { isOneShot } from './bytes.js';
-import { parseUrl } from './url.js';
+import { channelOf } from '../../core/builtin.js';
+import type { Signal } from '../../core/signals.js';
+import { isObject, noop } from '../../core/values.js';
+import { isOneShot } from '../messages/bytes.js';
+import { parseUrl } from '../messages/url.js';
 
 /** What undici's diagnostics channels tell of a request. */
 export interface UndiciRequest {

@@ -7,13 +7,13 @@ import {
   failure,
   type Planned,
   success,
-} from '../core/attempt.js';
-import { bounded } from '../core/call.js';
-import { judge } from '../core/judge.js';
-import { runAttempt } from '../core/send.js';
-import { follow } from '../core/signals.js';
-import type { Finished } from '../core/steps.js';
-import { isObject } from '../core/values.js';
+} from '../../core/attempt.js';
+import { bounded } from '../../core/call.js';
+import { judge } from '../../core/judge.js';
+import { runAttempt } from '../../core/send.js';
+import { follow } from '../../core/signals.js';
+import type { Finished } from '../../core/steps.js';
+import { isObject } from '../../core/values.js';
 import {
   type Http,
   type HttpAttempt,
@@ -21,17 +21,17 @@ import {
   type HttpPlanned,
   type HttpSent,
   sentRequest,
-} from './attempt.js';
-import { bodyReaders } from './bytes.js';
-import type { HttpCall, HttpSteps } from './call.js';
-import type { Reply, Transfer } from './exchange.js';
-import { hintOf } from './hints/hint.js';
-import { longestWait, spreadHint } from './hints/wait.js';
-import { isNetworkFault } from './network-errors.js';
-import { requestText } from './request.js';
-import { PendingResponse } from './response.js';
-import { mayResend, noteEffect } from './safety.js';
-import { isTransientReply } from './transient.js';
+} from '../attempt.js';
+import type { HttpCall, HttpSteps } from '../call.js';
+import type { Reply, Transfer } from '../exchange.js';
+import { hintOf } from '../hints/hint.js';
+import { longestWait, spreadHint } from '../hints/wait.js';
+import { bodyReaders } from '../messages/bytes.js';
+import { requestText } from '../messages/request.js';
+import { PendingResponse } from '../messages/response.js';
+import { isNetworkFault } from '../rules/network-errors.js';
+import { mayResend, noteEffect } from '../rules/safety.js';
+import { isTransientReply } from '../rules/transient.js';
 
 async function send(call: HttpCall, attempt: HttpPlanned): Promise<HttpSent> {
   const copy = attempt.upload ?? call.upload?.next();

@@ -1,11 +1,11 @@
 // Keeps a failed attempt's response until the retry has really left, since a guard, a hook or a
 // closed client may still stop the call. The caller then gets that response.
-import { timeLeft } from '../core/call.js';
-import { race } from '../core/time.js';
-import { noop } from '../core/values.js';
-import type { HttpSent } from './attempt.js';
-import type { HttpSteps } from './call.js';
-import { hintOf } from './hints/hint.js';
+import { timeLeft } from '../../core/call.js';
+import { race } from '../../core/time.js';
+import { noop } from '../../core/values.js';
+import type { HttpSent } from '../attempt.js';
+import type { HttpSteps } from '../call.js';
+import { hintOf } from '../hints/hint.js';
 import { cancel } from './steps.js';
 
 /** How long a retry waits for the last body to arrive, so that its connection can be used again. */

@@ -1,7 +1,7 @@
 // Only the outer of two fetch wrappers retries, or their attempts would multiply.
-import { shared } from '../core/shared.js';
-import { isObject } from '../core/values.js';
-import { parseUrl } from './url.js';
+import { shared } from '../../core/shared.js';
+import { isObject } from '../../core/values.js';
+import { parseUrl } from '../messages/url.js';
 
 /** Stands for a fetch input that the sender cannot know, because its client builds it. */
 export const ANY_INPUT = true;

@@ -1,4 +1,4 @@
-import { now } from '../core/time.js';
+import { now } from '../../core/time.js';
 
 /** A busy client is judged on this much time, so that neither a blip nor bad luck looks like an outage. */
 const WINDOW_MS = 1000;

@@ -1,4 +1,4 @@
-import { isObject } from '../core/values.js';
+import { isObject } from '../../core/values.js';
 
 interface ErrorLike {
   name?: unknown;

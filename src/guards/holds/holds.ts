@@ -1,13 +1,13 @@
-import { publish } from '../core/diagnostics.js';
-import { race } from '../core/time.js';
-import { callback, check, keyOrNothing, positive, type Rules } from '../core/validate.js';
-import { hasMethod, isObject, quietly } from '../core/values.js';
-import type { HttpAssessed } from '../http/attempt.js';
-import { withUrl } from '../http/change-request.js';
-import { isThrottled, sharedWait } from '../http/throttle.js';
-import { originOf } from '../http/url.js';
+import { publish } from '../../core/diagnostics.js';
+import { race } from '../../core/time.js';
+import { callback, check, keyOrNothing, positive, type Rules } from '../../core/validate.js';
+import { hasMethod, isObject, quietly } from '../../core/values.js';
+import type { HttpAssessed } from '../../http/attempt.js';
+import { withUrl } from '../../http/messages/change-request.js';
+import { originOf } from '../../http/messages/url.js';
+import { isThrottled, sharedWait } from '../../http/rules/throttle.js';
+import { Keyed, type KeyState } from '../keyed.js';
 import { Hold } from './hold.js';
-import { Keyed, type KeyState } from './keyed.js';
 import { type CooldownStore, LONGEST_HOLD_MS } from './store.js';
 
 const STORE_WAIT_MS = 250;

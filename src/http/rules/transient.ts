@@ -1,9 +1,9 @@
 // Answers "transient?" for a response. `network-errors.ts` does so for an error.
 
-import type { HttpCall } from './call.js';
-import type { Reply } from './exchange.js';
-import { listItems } from './headers.js';
-import { hintOf } from './hints/hint.js';
+import type { HttpCall } from '../call.js';
+import type { Reply } from '../exchange.js';
+import { hintOf } from '../hints/hint.js';
+import { listItems } from '../messages/headers.js';
 
 const PERMANENT_5XX = [501, 505, 506, 510, 511];
 

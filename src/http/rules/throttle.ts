@@ -1,5 +1,5 @@
-import type { HttpAssessed } from './attempt.js';
-import { timeUntilRoom } from './hints/quota.js';
+import type { HttpAssessed } from '../attempt.js';
+import { timeUntilRoom } from '../hints/quota.js';
 
 const looksThrottled = ({ reply, hint }: HttpAssessed): boolean =>
   reply?.status === 429 || reply?.status === 503 || (reply?.status === 403 && Boolean(hint));

@@ -1,4 +1,4 @@
-import { now } from '../core/time.js';
+import { now } from '../../core/time.js';
 import { SleepWatch } from './sleep.js';
 
 /** A store's copy of a hold can end this much later than ours, through jitter and latency. */

@@ -1,10 +1,10 @@
 // Whether a server is up, as the breaker and the failover both judge it.
-import type { Assessed } from '../core/attempt.js';
-import type { Call } from '../core/call.js';
-import type { Permit } from '../core/guard.js';
-import { now } from '../core/time.js';
-import { isHttp } from '../http/attempt.js';
-import type { KeyState } from './keyed.js';
+import type { Assessed } from '../../core/attempt.js';
+import type { Call } from '../../core/call.js';
+import type { Permit } from '../../core/guard.js';
+import { now } from '../../core/time.js';
+import { isHttp } from '../../http/attempt.js';
+import type { KeyState } from '../keyed.js';
 import { Outcomes } from './outcomes.js';
 
 /** The first gap between probes, as a share of `maxOpen`. A short outage then ends soon for us too. */

@@ -1,6 +1,6 @@
+import type { Reply } from '../exchange.js';
+import type { ResponseView } from '../types.js';
 import { bodyReaders, concat, type Reading, readSome } from './bytes.js';
-import type { Reply } from './exchange.js';
-import type { ResponseView } from './types.js';
 
 /** How much of a body we read, so that an event stream or a download cannot hang a call. */
 const READ_BYTES = 2 ** 20;

@@ -1,5 +1,5 @@
-import { hasMethod, isObject } from '../core/values.js';
-import type { HeaderReader } from './types.js';
+import { hasMethod, isObject } from '../../core/values.js';
+import type { HeaderReader } from '../types.js';
 
 /** Changes to a request's headers by lower-case name; `null` removes one. */
 export type HeaderEdits = ReadonlyMap<string, string | null>;

@@ -1,20 +1,20 @@
 // Lets the user's hooks answer "throttled?", "when?" and "safe?", and change the request.
-import type { Assessment, Cleared, Planned } from '../core/attempt.js';
-import { bounded, interruption } from '../core/call.js';
-import { callBack, contextOf } from '../core/steps.js';
-import { atLeast, check, flag, orInfinity } from '../core/validate.js';
+import type { Assessment, Cleared, Planned } from '../../core/attempt.js';
+import { bounded, interruption } from '../../core/call.js';
+import { callBack, contextOf } from '../../core/steps.js';
+import { atLeast, check, flag, orInfinity } from '../../core/validate.js';
 import {
   type Http,
   type HttpJudged,
   type HttpPlanned,
   type HttpSent,
   sentRequest,
-} from './attempt.js';
-import type { HttpCall, HttpSteps } from './call.js';
-import { readChanges, withChanges, withoutEchoes } from './change-request.js';
-import { hintOf } from './hints/hint.js';
-import { mayResend } from './safety.js';
-import { isTransientReply } from './transient.js';
+} from '../attempt.js';
+import type { HttpCall, HttpSteps } from '../call.js';
+import { hintOf } from '../hints/hint.js';
+import { readChanges, withChanges, withoutEchoes } from '../messages/change-request.js';
+import { mayResend } from '../rules/safety.js';
+import { isTransientReply } from '../rules/transient.js';
 
 export const withHooks = (steps: HttpSteps): HttpSteps => ({
   ...steps,

@@ -1,10 +1,10 @@
 // Answers "safe?": whether a request can be sent again without doing its work twice.
-import { retryLimit } from '../core/options.js';
-import { type HttpAssessed, sentRequest } from './attempt.js';
-import type { HttpCall } from './call.js';
-import type { Reply } from './exchange.js';
-import type { OutgoingRequest } from './request.js';
-import type { HttpPolicy } from './types.js';
+import { retryLimit } from '../../core/options.js';
+import { type HttpAssessed, sentRequest } from '../attempt.js';
+import type { HttpCall } from '../call.js';
+import type { Reply } from '../exchange.js';
+import type { OutgoingRequest } from '../messages/request.js';
+import type { HttpPolicy } from '../types.js';
 
 const IDEMPOTENT_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'QUERY'];
 

@@ -1,8 +1,8 @@
-import { check, text } from '../core/validate.js';
-import { hasMethod } from '../core/values.js';
-import type { Description } from './exchange.js';
+import { check, text } from '../../core/validate.js';
+import { hasMethod } from '../../core/values.js';
+import type { Description } from '../exchange.js';
+import type { HttpPolicy, RequestView } from '../types.js';
 import { type HeaderEdits, headerReader } from './headers.js';
-import type { HttpPolicy, RequestView } from './types.js';
 import { originOf } from './url.js';
 
 /** What the caller asked for, with the method in upper case and the headers by lower-case name. */

@@ -1,6 +1,6 @@
 // Changes a request on behalf of a hook or a failover, without leaking its credentials.
-import { check, checkOptions, type Rules } from '../core/validate.js';
-import { isObject } from '../core/values.js';
+import { check, checkOptions, type Rules } from '../../core/validate.js';
+import { isObject } from '../../core/values.js';
 import { isCredential } from './credentials.js';
 import { type HeaderEdits, headerMap, headerName, headerPairs } from './headers.js';
 import { OutgoingRequest } from './request.js';
