@@ -19,7 +19,7 @@ import type { Context } from './types.js';
 import { quietly } from './values.js';
 
 /**
- * The one retry loop: wait, admit, send, judge. It settles with the last attempt's outcome.
+ * The one retry loop: admit, send, judge, wait. It settles with the last attempt's outcome.
  * It can start from a `first` attempt that is already out.
  */
 export async function loop<K extends Kind>(
