@@ -30,10 +30,8 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'unit-shared',
-          include: [
-            'test/{core,http,bodies,guards,adapters,contract,differential,types}/**/*.test.ts',
-          ],
-          exclude: CHANGE_THE_PROCESS,
+          include: ['test/**/*.test.ts'],
+          exclude: [...CHANGE_THE_PROCESS, 'test/{integration,runtimes,docs,package}/**'],
           // Loading the clients and warming them up for each file would take most of the time.
           isolate: false,
           setupFiles: 'test/support/leaves-globals.ts',

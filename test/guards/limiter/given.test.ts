@@ -9,7 +9,7 @@ import {
   slowest,
   useVirtualTime,
   waves,
-} from '../../http/overload/rig.js';
+} from '../../support/overload-rig.js';
 import { settled } from '../../support/virtual-time.js';
 
 useVirtualTime();

@@ -13,7 +13,7 @@ import {
   useVirtualTime,
   waves,
   windowed,
-} from '../../http/overload/rig.js';
+} from '../../support/overload-rig.js';
 
 useVirtualTime();
 

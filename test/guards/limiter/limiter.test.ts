@@ -20,7 +20,7 @@ import {
   type Sent,
   useVirtualTime,
   waves,
-} from '../../http/overload/rig.js';
+} from '../../support/overload-rig.js';
 import { timerCount } from '../../support/virtual-time.js';
 
 useVirtualTime();

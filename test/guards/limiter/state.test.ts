@@ -10,7 +10,7 @@ import {
   slowest,
   useVirtualTime,
   windowed,
-} from '../../http/overload/rig.js';
+} from '../../support/overload-rig.js';
 import { fakeOnly } from '../../support/virtual-time.js';
 
 useVirtualTime();

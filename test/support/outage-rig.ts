@@ -1,12 +1,12 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { onTestFinished } from 'vitest';
-import { wrapFetch } from '../../../src/fetch.js';
-import { type HttpRetryOptions, type RetryOverride, retryInfo } from '../../../src/index.js';
-import { settled } from '../../support/virtual-time.js';
-import { ROUND_TRIP } from '../overload/rig.js';
+import { wrapFetch } from '../../src/fetch.js';
+import { type HttpRetryOptions, type RetryOverride, retryInfo } from '../../src/index.js';
+import { ROUND_TRIP } from './overload-rig.js';
+import { settled } from './virtual-time.js';
 
-export { settled, useVirtualTime } from '../../support/virtual-time.js';
-export { hinted } from '../overload/rig.js';
+export { hinted } from './overload-rig.js';
+export { settled, useVirtualTime } from './virtual-time.js';
 
 export interface Sent {
   call: number;

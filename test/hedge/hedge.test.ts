@@ -1,7 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
-import { createCooldown, createFailover, createHedge } from '../../../src/index.js';
-import { timerCount } from '../../support/virtual-time.js';
+import { createCooldown, createFailover, createHedge } from '../../src/index.js';
 import {
   type Answer,
   advance,
@@ -14,7 +13,8 @@ import {
   rig,
   slow,
   useVirtualTime,
-} from './rig.js';
+} from '../support/outage-rig.js';
+import { timerCount } from '../support/virtual-time.js';
 
 useVirtualTime();
 

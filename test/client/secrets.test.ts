@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { wrapFetch } from '../../src/fetch.js';
-import { listenTo } from './outages/rig.js';
+import { listenTo } from '../support/outage-rig.js';
 
 async function published(url: string, fields = {}, options = {}) {
   const messages = listenTo('give-up');

@@ -1,7 +1,7 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { publish } from '../../src/core/diagnostics.js';
-import { logRetries, retry } from '../../src/index.js';
-import { fail, play, succeedOn, useFakeClock } from './support.js';
+import { publish } from '../src/core/diagnostics.js';
+import { logRetries, retry } from '../src/index.js';
+import { fail, play, succeedOn, useFakeClock } from './core/support.js';
 
 useFakeClock();
 

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { originOf } from '../../src/http/messages/url.js';
+import { originOf } from '../../../src/http/messages/url.js';
 
 it.each([
   ['http://a.test/y', 'http://a.test'],

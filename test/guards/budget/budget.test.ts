@@ -1,7 +1,6 @@
 import { getEventListeners, setMaxListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
 import { createCooldown } from '../../../src/index.js';
-import { fakeOnly, timerCount } from '../../support/virtual-time.js';
 import {
   advance,
   dead,
@@ -13,7 +12,8 @@ import {
   slowest,
   useVirtualTime,
   waves,
-} from './rig.js';
+} from '../../support/overload-rig.js';
+import { fakeOnly, timerCount } from '../../support/virtual-time.js';
 
 useVirtualTime();
 

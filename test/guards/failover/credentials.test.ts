@@ -1,6 +1,14 @@
 import { describe, expect, it } from 'vitest';
 import { createFailover, createHedge } from '../../../src/index.js';
-import { advance, countOf, hinted, inTurn, rig, slow, useVirtualTime } from './rig.js';
+import {
+  advance,
+  countOf,
+  hinted,
+  inTurn,
+  rig,
+  slow,
+  useVirtualTime,
+} from '../../support/outage-rig.js';
 
 useVirtualTime();
 

@@ -1,6 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
 import { CooldownError, createCooldown, type HttpRetryOptions } from '../../../src/index.js';
-import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
   advance,
@@ -13,7 +12,8 @@ import {
   useVirtualTime,
   waves,
   windowed,
-} from './rig.js';
+} from '../../support/overload-rig.js';
+import { timerCount } from '../../support/virtual-time.js';
 
 useVirtualTime();
 

@@ -1,16 +1,15 @@
 // Random combinations of the guards, against random faults, timeouts, hooks and aborts.
 import { getEventListeners } from 'node:events';
 import { expect, it, vi } from 'vitest';
-import type { Guard } from '../../../src/core/guard.js';
-import { Budget } from '../../../src/guards/budget/budget.js';
+import type { Guard } from '../../src/core/guard.js';
+import { Budget } from '../../src/guards/budget/budget.js';
 import {
   createBreaker,
   createCooldown,
   createFailover,
   createHedge,
   createLimiter,
-} from '../../../src/index.js';
-import { timerCount } from '../../support/virtual-time.js';
+} from '../../src/index.js';
 import {
   type Answer,
   HANG,
@@ -22,7 +21,8 @@ import {
   settled,
   sleep,
   useVirtualTime,
-} from './rig.js';
+} from '../support/outage-rig.js';
+import { timerCount } from '../support/virtual-time.js';
 
 useVirtualTime();
 

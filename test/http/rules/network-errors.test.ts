@@ -6,7 +6,7 @@ import {
   failedBeforeDelivery,
   isNetworkFault,
   isUnprocessedStream,
-} from '../../src/http/rules/network-errors.js';
+} from '../../../src/http/rules/network-errors.js';
 
 const plain = (message: string, more = {}) => Object.assign(new Error(message), more);
 const coded = (code: string, message: string, more = {}) => plain(message, { code, ...more });

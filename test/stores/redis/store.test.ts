@@ -1,11 +1,11 @@
 import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { wrapFetch } from '../../src/fetch.js';
-import { createCooldown } from '../../src/index.js';
-import { redisCooldownStore } from '../../src/redis.js';
-import { CachedHold } from '../../src/stores/redis/cached-hold.js';
-import { hashOf, parseEvent, parseMessage } from '../../src/stores/redis/format.js';
-import { KeyCache } from '../../src/stores/redis/key-cache.js';
-import { unreachable } from '../integration/redis/unreachable.js';
+import { wrapFetch } from '../../../src/fetch.js';
+import { createCooldown } from '../../../src/index.js';
+import { redisCooldownStore } from '../../../src/redis.js';
+import { CachedHold } from '../../../src/stores/redis/cached-hold.js';
+import { hashOf, parseEvent, parseMessage } from '../../../src/stores/redis/format.js';
+import { KeyCache } from '../../../src/stores/redis/key-cache.js';
+import { unreachable } from '../../integration/redis/unreachable.js';
 
 const DAY = 86_400_000;
 const HASH = 'ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad';

@@ -6,7 +6,6 @@ import {
   createFailover,
   retry,
 } from '../../../src/index.js';
-import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
   advance,
@@ -19,7 +18,8 @@ import {
   settled,
   slow,
   useVirtualTime,
-} from './rig.js';
+} from '../../support/outage-rig.js';
+import { timerCount } from '../../support/virtual-time.js';
 
 useVirtualTime();
 

@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest';
 import { BreakerError, createBreaker, createCooldown, createFailover } from '../../../src/index.js';
-import { timerCount } from '../../support/virtual-time.js';
 import {
   type Answer,
   advance,
@@ -12,7 +11,8 @@ import {
   rig,
   settled,
   useVirtualTime,
-} from './rig.js';
+} from '../../support/outage-rig.js';
+import { timerCount } from '../../support/virtual-time.js';
 
 useVirtualTime();
 

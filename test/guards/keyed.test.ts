@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { Keyed } from '../../../src/guards/keyed.js';
-import { advance, useVirtualTime } from './rig.js';
+import { Keyed } from '../../src/guards/keyed.js';
+import { advance, useVirtualTime } from '../support/overload-rig.js';
 
 useVirtualTime();
 

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
-import { wrapFetch } from '../../src/fetch.js';
-import { CooldownError, type CooldownStore, createCooldown } from '../../src/index.js';
+import { wrapFetch } from '../../../src/fetch.js';
+import { CooldownError, type CooldownStore, createCooldown } from '../../../src/index.js';
 
 const URL = 'http://api.test';
 const DAY = 86_400_000;

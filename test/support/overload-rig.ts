@@ -1,8 +1,8 @@
-import { wrapFetch } from '../../../src/fetch.js';
-import { type HttpRetryOptions, type RetryOverride, retryInfo } from '../../../src/index.js';
-import { advance, finish } from '../../support/virtual-time.js';
+import { wrapFetch } from '../../src/fetch.js';
+import { type HttpRetryOptions, type RetryOverride, retryInfo } from '../../src/index.js';
+import { advance, finish } from './virtual-time.js';
 
-export { advance, finish, useVirtualTime } from '../../support/virtual-time.js';
+export { advance, finish, useVirtualTime } from './virtual-time.js';
 
 export interface Sent {
   call: number;
