@@ -25,6 +25,7 @@ export class LimiterGuard implements Guard {
     this.#rates = rates;
   }
 
+  /** Refuses a retry at once if its lane is held for longer than the call would wait. */
   plan(last: Assessed, next: Planned, call: Call): Advice | Refusal | undefined {
     const permit = this.#permits.get(call);
     const lane = permit && this.#settings.holds.get(next.request.key)?.routes.laneOf(permit);
@@ -50,6 +51,7 @@ export class LimiterGuard implements Guard {
     return permit.join() ?? permit;
   }
 
+  /** Lends the call's slot to any calls that its callback makes, which would wait for it for ever. */
   around<V>(
     callback: () => V | PromiseLike<V>,
     call: Call,
@@ -60,6 +62,7 @@ export class LimiterGuard implements Guard {
     if (lender) lender.given.concurrency.lent++;
     if (lender?.size) lender.updateSoon();
     const result = runCallback(callback, () => lender && lender.given.concurrency.lent--);
+    // A slow `beforeSend` has made the attempt miss its turn, so the given limits apply again.
     const queue = isBeforeSend && permit?.slot && permit.queue;
     if (!queue || !hasMethod<PromiseLike<V>>(result, 'then')) return result;
     return result.then(async (value) => {

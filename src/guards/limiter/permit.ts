@@ -141,6 +141,7 @@ export class LimiterPermit implements Permit, Entrant {
     return { hint, paced: true };
   }
 
+  /** Hears from the store, if there is one, whether another process has begun a hold. */
   #consult(): Verdict | Promise<Verdict> {
     const consulting = this.#settings.holds.consult(
       this.#key,
@@ -150,6 +151,7 @@ export class LimiterPermit implements Permit, Entrant {
     return consulting ? consulting.then(() => this.#enter()) : this.#enter();
   }
 
+  /** Keeps the slot that it was given if that is still good, and otherwise waits for one. */
   #enter(): Verdict | Promise<Verdict> {
     if (this.#isReleased) return undefined;
     const { holds, maxQueue, hasStore } = this.#settings;
@@ -184,7 +186,7 @@ export class LimiterPermit implements Permit, Entrant {
     this.slot = undefined;
   }
 
-  /** Returns whether it is still waiting. */
+  /** On Workers, each waiter runs the queue itself. Returns whether it is still waiting. */
   #checkQueue(queue: Queue): boolean {
     if (this.#isReleased) return false;
     if (!this.#renewLease() && !this.#refusal) queue.add(this);
@@ -225,10 +227,12 @@ export class LimiterPermit implements Permit, Entrant {
     const { hold, quota, learned } = slot.release(answer);
 
     const isRefusal = result === 'refused' || result === 'unavailable';
+    // A refusal that is about this call alone delays its own retry, and holds no other call.
     const isOwn =
       isRefusal && !slot.isProbe && !learned.pause?.isHinted && learned.isOwnFault(this);
     const asked = isRefusal ? hint : Math.min(hint, quota.emptyFor(now()));
     const ms = isOwn ? 0 : asked;
+    // A probe that got a clear answer replaces the hold, even with a shorter one.
     const isConclusive = isRefusal
       ? answer.hint !== undefined
       : answer !== UNKNOWN && answer !== UNSENT;

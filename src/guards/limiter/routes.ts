@@ -144,6 +144,7 @@ export class Routes<W extends Waiter> {
     if (trial.isLong) this.#sharedUntil.long = time + MEMORY_MS;
   }
 
+  /** Gives a route a lane of its own. */
   #singleOut(route: string, time: number): void {
     const lane = this.#addLane(time);
     if (!lane) return;
@@ -151,6 +152,7 @@ export class Routes<W extends Waiter> {
     this.#move(route, lane);
   }
 
+  /** Routes whose quotas have the same names and sizes are taken to share them. */
   #sortBySignature(route: string, signature: string, time: number): void {
     const { shared } = this;
     const from = this.laneOf({ route });
@@ -165,6 +167,7 @@ export class Routes<W extends Waiter> {
     this.#move(route, lane, from);
   }
 
+  /** A route that was asked to wait takes its hold along. */
   #move(route: string, lane: Lane<W>, from = this.shared): void {
     remember(this.#known, route, lane);
     if (lane === from) return;

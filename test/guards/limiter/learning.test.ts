@@ -133,6 +133,15 @@ describe('from 429s', () => {
     expect(took).toBeLessThan(120_000);
   });
 
+  it('learns no rate from one call that gets a short hint twice', async () => {
+    const limiter = createLimiter();
+    const refusals = { 10: 1, 20: 2 };
+    const origin = ({ call, attempt }: Sent) => (attempt <= refusals[call] ? hinted(1) : 200);
+    const { call } = rig(origin, { limiter });
+    for (let page = 0; page < 30; page++) await finish([call()]);
+    expect(limiter.stats().rate).toBe(Infinity);
+  });
+
   it.each([20, 50])('does not take a sliding window of %i a minute for chance', async (limit) => {
     let served: number[] = [];
     const origin = ({ time }: Sent) => {

@@ -225,7 +225,8 @@ export class LearnedRate implements Limit {
     const isExplained =
       refusal?.result === 'unavailable' || refusal?.quotas.some(({ remaining }) => !remaining);
     if (!this.lastPause) return strikes >= EVIDENCE && !isExplained;
-    const isCostly = pause > SHORT_WAIT_MS || excess >= EVIDENCE;
+    // Two short hints in a row may be one call's bad luck, so they do not make a long pause.
+    const isCostly = (refusal?.hint || pause) > SHORT_WAIT_MS || excess >= EVIDENCE;
     return !!this.#pace.estimate || strikes >= EVIDENCE || (isCostly && this.#pace.weight === 1);
   }
 
