@@ -19,11 +19,7 @@ export interface Guard<K extends Kind = Kind, C extends Call = Call, R = never> 
   /** Told that a later guard has refused. `true` has all asked again, as it will pick another key. */
   reconsider?(attempt: Planned<K>, call: C): boolean;
   /** Runs a callback of the user's. Calls that it makes must not wait for the permit of `call`. */
-  around?<V>(
-    callback: () => V | PromiseLike<V>,
-    call: C,
-    isBeforeSend: boolean,
-  ): V | PromiseLike<V>;
+  around?<V>(callback: () => V | PromiseLike<V>, call: C): V | PromiseLike<V>;
   /** Told once that the call has ended. */
   close?(call: C, reason: Stop): void;
 }
@@ -42,6 +38,8 @@ export interface Permit<K extends Kind = Kind, R = never> {
   readonly isProvisional?: boolean;
   /** The refusal to give if the total timeout ends that wait. The default is a timeout. */
   expire?(): Refusal;
+  /** Asked after `beforeSend`, which may have taken long. `false` makes the attempt queue again. */
+  confirm?(): Promise<boolean | Refusal>;
   /**
    * Called exactly once, and ends the wait if there still is one. `isRetried` is there if
    * `shouldRetry` has yet to speak.
@@ -62,6 +60,8 @@ export interface Admission<K extends Kind> {
   admit(attempt: Planned<K>): Cleared<K> | Promise<Cleared<K>>;
   /** Gets every permit if all come at once. Otherwise it takes none. */
   tryAdmit(attempt: Planned<K>): Planned<K> | undefined;
+  /** Whether the attempt's permits still hold. If not, it gives them back. */
+  confirm(attempt: Planned<K>): Promise<boolean | Refusal>;
   noteSent(attempt: Planned<K>): void;
   /** Gives an attempt's permits back, and returns it with what the guards have found. */
   report(attempt: Assessed<K>, isRetried?: Promise<boolean>): Assessed<K>;

@@ -64,6 +64,16 @@ class CallAdmission<K extends Kind, C extends RunningCall<K>> implements Admissi
     return obstacle ? undefined : attempt;
   }
 
+  async confirm(attempt: Planned<K>): Promise<boolean | Refusal> {
+    for (const { id, permit } of this.#grants) {
+      const verdict = id === attempt.id && permit.confirm ? await permit.confirm() : true;
+      if (verdict === true) continue;
+      this.release(attempt);
+      return verdict;
+    }
+    return true;
+  }
+
   noteSent({ id }: Planned<K>): void {
     for (const grant of this.#grants) grant.isSent ||= grant.id === id;
   }
@@ -83,11 +93,10 @@ class CallAdmission<K extends Kind, C extends RunningCall<K>> implements Admissi
   }
 
   around<V>(callback: () => V | PromiseLike<V>): V | PromiseLike<V> {
-    const isBeforeSend = this.#grants.some(({ isSent }) => !isSent);
     return this.#guards.reduce(
       (inner, { guard }) =>
         () =>
-          guard.around ? guard.around(inner, this.#call, isBeforeSend) : inner(),
+          guard.around ? guard.around(inner, this.#call) : inner(),
       callback,
     )();
   }

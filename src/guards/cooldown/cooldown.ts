@@ -76,8 +76,10 @@ class CooldownGuard implements Guard<Http> {
     });
 
     type Answer = Refusal | undefined;
+    const askStore = (): Promise<void> | undefined =>
+      holds.consult(key, attempt.request.origin, timeLeft(call));
     const consult = (): Answer | Promise<Answer> => {
-      const consulting = holds.consult(key, attempt.request.origin, timeLeft(call));
+      const consulting = askStore();
       return consulting ? consulting.then(enter) : enter();
     };
 
@@ -114,6 +116,10 @@ class CooldownGuard implements Guard<Http> {
     return {
       ready: answer,
       expire: refusal,
+      async confirm() {
+        await askStore();
+        return slot?.isProbe || !holds.get(key)?.hold.remaining;
+      },
       release: (end) => {
         released = true;
         leave();

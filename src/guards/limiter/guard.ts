@@ -3,10 +3,10 @@ import { type Call, timeLeft } from '../../core/call.js';
 import type { Advice, Guard, Permit } from '../../core/guard.js';
 import { now } from '../../core/time.js';
 import type { Cost } from '../../core/types.js';
-import { hasMethod } from '../../core/values.js';
+import { showName } from '../../core/validate.js';
+import { noop } from '../../core/values.js';
 import { longestWait } from '../../http/hints/wait.js';
 import { runCallback } from './callbacks.js';
-import { Exit } from './exit.js';
 import { HOLD_SLACK } from './lane.js';
 import type { Rate } from './limits/given-rate.js';
 import { amountOf } from './limits/limit.js';
@@ -52,24 +52,11 @@ export class LimiterGuard implements Guard {
   }
 
   /** Lends the call's slot to any calls that its callback makes, which would wait for it for ever. */
-  around<V>(
-    callback: () => V | PromiseLike<V>,
-    call: Call,
-    isBeforeSend: boolean,
-  ): V | PromiseLike<V> {
+  around<V>(callback: () => V | PromiseLike<V>, call: Call): V | PromiseLike<V> {
     const permit = this.#permits.get(call);
     const lender = permit?.slot ? permit.queue : permit?.place.keptIn;
-    if (lender) lender.given.concurrency.lent++;
     if (lender?.size) lender.updateSoon();
-    const result = runCallback(callback, () => lender && lender.given.concurrency.lent--);
-    // A slow `beforeSend` has made the attempt miss its turn, so the given limits apply again.
-    const queue = isBeforeSend && permit?.slot && permit.queue;
-    if (!queue || !hasMethod<PromiseLike<V>>(result, 'then')) return result;
-    return result.then(async (value) => {
-      queue.exit ??= new Exit(queue.given, () => queue.updateSoon());
-      if (permit.slot) await queue.exit.pass(permit, call);
-      return value;
-    });
+    return runCallback(callback, lender?.given.concurrency.lend(now()) ?? noop);
   }
 
   close(call: Call): void {
@@ -83,7 +70,7 @@ function costError(cost: Cost, rates: readonly Rate[]): Error | undefined {
   const unknown = units.find((name) => !rates.some(({ unit }) => unit === name));
   if (unknown !== undefined) {
     return new TypeError(
-      `undaunted: cost has the unit ${unknown}, which none of the limiter's limits has`,
+      `undaunted: cost has the unit ${showName(unknown)}, which none of the limiter's limits has`,
     );
   }
   const tooSmall = rates.find(({ limit, unit }) => amountOf(cost, unit) > limit);

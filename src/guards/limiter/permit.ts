@@ -1,5 +1,5 @@
 import type { Assessed, Kind, Refusal } from '../../core/attempt.js';
-import { type Call, expire, timeLeft } from '../../core/call.js';
+import { type Call, timeLeft, timeoutError } from '../../core/call.js';
 import type { End, Finding, Permit } from '../../core/guard.js';
 import { retryLimit } from '../../core/options.js';
 import { now } from '../../core/time.js';
@@ -107,12 +107,22 @@ export class LimiterPermit implements Permit, Entrant {
   }
 
   wake(answer: Slot | LimiterError | 'too-late'): void {
-    if (answer === 'too-late')
-      this.#refusal = { reason: 'total-timeout', error: expire(this.#call) };
+    if (answer === 'too-late') this.#refusal = this.#tooLate();
     else if ('release' in answer) this.slot = answer;
     else this.#refusal = { reason: 'limiter', error: answer };
     // On Workers, a promise must be resolved by the request that made it.
     if (!IS_WORKERS) this.#onWake?.();
+  }
+
+  async confirm(): Promise<boolean | Refusal> {
+    const { slot, queue } = this;
+    if (!slot || !queue) return true;
+    const isDue = await queue.exit.pass(this, slot, this.#call, async (hasWaited) => {
+      await this.#askStore();
+      if (hasWaited && queue.isTooLate(this, now())) this.#refusal = this.#tooLate();
+      return !!this.#refusal || !this.#mayGo(queue);
+    });
+    return this.#refusal ?? isDue;
   }
 
   evict(): void {
@@ -142,12 +152,21 @@ export class LimiterPermit implements Permit, Entrant {
   }
 
   /** Hears from the store, if there is one, whether another process has begun a hold. */
+  #askStore(): Promise<void> | undefined {
+    return this.#settings.holds.consult(this.#key, this.#request.origin, timeLeft(this.#call));
+  }
+
+  /** The call has not expired, since a failover may still find it a faster endpoint. */
+  #tooLate(): Refusal {
+    return { reason: 'total-timeout', error: timeoutError(this.#call, 'totalTimeout') };
+  }
+
+  #mayGo(queue: Queue): boolean {
+    return !!this.slot && (this.slot.isProbe || !queue.routes.laneOf(this).hold.remaining);
+  }
+
   #consult(): Verdict | Promise<Verdict> {
-    const consulting = this.#settings.holds.consult(
-      this.#key,
-      this.#request.origin,
-      timeLeft(this.#call),
-    );
+    const consulting = this.#askStore();
     return consulting ? consulting.then(() => this.#enter()) : this.#enter();
   }
 
@@ -156,8 +175,7 @@ export class LimiterPermit implements Permit, Entrant {
     if (this.#isReleased) return undefined;
     const { holds, maxQueue, hasStore } = this.#settings;
     const queue = holds.ensure(this.#key);
-    if (this.slot && (this.slot.isProbe || !queue.routes.laneOf(this).hold.remaining))
-      return undefined;
+    if (this.#mayGo(queue)) return undefined;
     // A hold may begin, here or elsewhere, between being let out and getting to run.
     this.#giveBack();
     // The whole fleet comes back at the end of a shared hold.
@@ -244,7 +262,8 @@ export class LimiterPermit implements Permit, Entrant {
     if (isLimited) this.place.refuse(slot.order);
     // One at a time, nobody may overtake a write that was asked to wait.
     const keepsTurn = isLimited && hint > 0 && queue.given.concurrency.most === 1;
-    if (answer !== UNSENT) this.place.keep(keepsTurn ? queue : undefined);
+    const isStillFirst = answer === UNSENT && this.place.firstIn === queue;
+    this.place.keep(keepsTurn || isStillFirst ? queue : undefined);
     if (!wasStopped) queue.checkRoutes(() => queue.routes.shared.waiters);
     // Only now that any hold is in place, or the free slot would let another call out into it.
     queue.update();

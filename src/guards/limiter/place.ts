@@ -9,8 +9,9 @@ export class Place {
   refusals = 0;
   refusedAt = 0;
   /** The queue in which nobody may overtake it, until its retry is sent. */
+  firstIn: Queue | undefined;
+  /** That queue, while it has a slot there and no permit. */
   keptIn: Queue | undefined;
-  #hasSlot = false;
 
   refuse(order: number): void {
     this.refusals++;
@@ -19,15 +20,15 @@ export class Place {
 
   /** Keeps a slot of this queue, if any, until `stopKeeping`. */
   keep(queue: Queue | undefined): void {
-    this.keptIn = queue;
-    this.#hasSlot = !!queue;
+    this.stopKeeping();
+    this.firstIn = this.keptIn = queue;
     if (queue) queue.given.concurrency.kept++;
   }
 
   stopKeeping(): void {
-    if (!this.keptIn || !this.#hasSlot) return;
-    this.#hasSlot = false;
+    if (!this.keptIn) return;
     this.keptIn.given.concurrency.kept--;
     this.keptIn.updateSoon();
+    this.keptIn = undefined;
   }
 }

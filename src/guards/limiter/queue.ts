@@ -5,7 +5,7 @@ import type { HeldState, Holds } from '../holds/holds.js';
 import { SleepWatch } from '../holds/sleep.js';
 import { SERVED } from './answer.js';
 import type { LimiterError } from './error.js';
-import type { Exit, Given } from './exit.js';
+import { Exit, type Given, type Turn } from './exit.js';
 import { inLine, Lane, type Waiter } from './lane.js';
 import { LONGEST_GAP_MS } from './learning/streak.js';
 import { LearnedRate } from './limits/learned-rate.js';
@@ -33,7 +33,7 @@ export interface Entrant extends Waiter {
 }
 
 /** Leave to send one attempt. */
-export interface Slot {
+export interface Slot extends Turn {
   /** Whether it goes into a hold, to check that. */
   readonly isProbe: boolean;
   /** The `tick` at which it was given. */
@@ -47,13 +47,13 @@ export class Queue implements HeldState {
   readonly given: Given;
   routes: Routes<Entrant>;
   size = 0;
-  exit: Exit | undefined;
   /** For diagnostics, which must not name the key: that may be a secret. */
   origin: string | undefined;
   readonly #limits: readonly Limit[];
   readonly #createHold: () => Hold;
   readonly #publish: Holds<Queue>['publish'];
   readonly #sleep = new SleepWatch();
+  #exit: Exit | undefined;
   #keepingAlive = 0;
   #cancelTimer = noop;
   #isUpdateDue = false;
@@ -72,6 +72,11 @@ export class Queue implements HeldState {
 
   get hold(): Hold {
     return this.routes.shared.hold;
+  }
+
+  get exit(): Exit {
+    this.#exit ??= new Exit(this.given, () => this.updateSoon());
+    return this.#exit;
   }
 
   get inUse(): boolean {
@@ -152,6 +157,11 @@ export class Queue implements HeldState {
     return { waitingFor: 'hold', pausedFor: Math.ceil(limit.wait(first, time)) };
   }
 
+  /** Whether a wait has left it too little time. Its caller would never hear what came of it. */
+  isTooLate({ deadline }: Entrant, time: number): boolean {
+    return deadline - time <= (this.#latency ?? 0) + 2 * this.#deviation;
+  }
+
   publish(state: string, details?: object): void {
     this.#publish(this.origin, state, details);
   }
@@ -173,8 +183,10 @@ export class Queue implements HeldState {
 
       const { waiter, lane } = next;
       let wait =
-        this.exit?.waiting && !waiter.isNested ? Infinity : longestWait(this.#limits, waiter, time);
-      if (wait <= 0 && this.#isTooLate(waiter, time)) {
+        this.#exit?.waiting && !waiter.isNested
+          ? Infinity
+          : longestWait(this.#limits, waiter, time);
+      if (wait <= 0 && time > waiter.since + 1 && this.isTooLate(waiter, time)) {
         this.#wake(waiter, 'too-late');
         continue;
       }
@@ -188,13 +200,9 @@ export class Queue implements HeldState {
     return lane.next(this.given.concurrency.most === 1 && !!lane.learned.pause?.isHinted, now());
   }
 
-  /** Whether the queue has left it too little time. Its caller would never hear what came of it. */
-  #isTooLate({ since, deadline }: Entrant, time: number): boolean {
-    return time > since + 1 && deadline - time <= (this.#latency ?? 0) + 2 * this.#deviation;
-  }
-
   #takeSlot(waiter: Entrant, lane: Lane<Entrant>, sentAt: number): Slot {
     const giveBackProbe = lane.hold.remaining ? lane.hold.takeProbe() : undefined;
+    const isBorrowed = this.given.concurrency.isFull;
     const given = this.#limits.map((limit) => limit.count(waiter, sentAt));
     const own = lane.limits.map((limit) => limit.count(waiter, sentAt));
     const order = tick();
@@ -212,7 +220,7 @@ export class Queue implements HeldState {
       if (isElsewhere) for (const limit of about.limits) limit.count(waiter, sentAt)(answer, time);
       return about;
     };
-    return { isProbe: !!giveBackProbe, order, release };
+    return { isProbe: !!giveBackProbe, isBorrowed, givenAt: sentAt, order, release };
   }
 
   #timeAnswer(ms: number): void {

@@ -49,12 +49,13 @@ async function askBeforeSend(
   attempt: Planned<Http>,
   until: Promise<unknown> | undefined,
 ): Promise<HttpPlanned & Cleared<Http>> {
+  const unlessOver = <V>(work: V | PromiseLike<V>): V | PromiseLike<V | undefined> =>
+    until ? Promise.race([work, until.then(() => undefined)]) : work;
   // A `body` function may give each attempt another body, and the hook must read this one's.
   const upload = call.policy.body ? await bounded(call, call.upload?.next()) : undefined;
   const result = await callBack<unknown>(call, () => {
     const context = contextOf(call, { ...attempt, number: call.attempts + 1 });
-    const answer = call.policy.beforeSend?.(context);
-    return until ? Promise.race([answer, until.then(() => undefined)]) : answer;
+    return unlessOver<unknown>(call.policy.beforeSend?.(context));
   });
   const signed = withChanges(attempt.request, readChanges(result, 'beforeSend'), 'beforeSend');
   // The guards gave their permits for this origin, and the credentials were chosen for it.
@@ -64,7 +65,16 @@ async function askBeforeSend(
     );
   }
   if (!mayResend(call, signed)) return { ...attempt, reason: 'unsafe-method' };
-  return { ...attempt, signed, upload };
+
+  const { guards } = call;
+  const verdict = guards && (await bounded(call, unlessOver(guards.confirm(attempt))));
+  if (!guards || verdict === true) return { ...attempt, signed, upload };
+  upload?.abandon?.();
+  if (verdict) return { ...attempt, ...verdict };
+  // A hedge is called off. Any other waits for a new turn, by when this signature would be stale.
+  if (until) return { ...attempt, reason: 'aborted' };
+  const again = await guards.admit(attempt);
+  return 'reason' in again ? again : askBeforeSend(call, again, until);
 }
 
 async function askIsThrottled(

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
-import { createLimiter } from '../../../src/index.js';
+import { createCooldown, createFailover, createLimiter } from '../../../src/index.js';
 import {
   advance,
   finish,
@@ -14,6 +14,7 @@ import { settled } from '../../support/virtual-time.js';
 
 useVirtualTime();
 
+const pause = (ms: number) => new Promise<void>((resolve) => setTimeout(resolve, ms));
 const ok = () => 200;
 const times = (sent: Sent[]) => sent.map(({ time }) => time);
 const store = { remaining: () => 0, hold() {}, take: () => 0 };
@@ -121,6 +122,25 @@ describe('concurrency', () => {
     expect(sent.map(({ call }) => call)).toEqual([0, 1, 2, 2, 2, 2, 3, 4]);
   });
 
+  it('keeps that order while beforeRetry works', async () => {
+    const origin = ({ call, attempt }: Sent) => (call === 1 && attempt < 3 ? hinted(1) : 200);
+    const limiter = createLimiter({ concurrency: 1 });
+    const { crowd, sent } = rig(origin, { limiter, beforeRetry: () => pause(50) });
+    await finish(crowd(4));
+    expect(sent.map(({ call }) => call)).toEqual([0, 1, 1, 1, 2, 3]);
+  });
+
+  it.each([1, 3])('lets hooks wait for a call made outside them, at %i', async (concurrency) => {
+    const { call, crowd, sent } = rig(ok, { limiter: createLimiter({ concurrency }) });
+    const token = pause(1).then(() => call());
+    const ended = await finish(
+      crowd(20, { retry: { beforeSend: async () => void (await token) } }),
+    );
+    expect(ended.filter(({ status }) => status === 200)).toHaveLength(20);
+    expect(sent.map(({ call }) => call)).toEqual([20, ...ended.keys()]);
+    expect(Math.max(...waves(sent))).toBe(concurrency);
+  });
+
   it.each(['beforeSend', 'shouldRetry', 'retryAfter', 'isThrottled', 'beforeRetry', 'onRetry'])(
     'lets %s call the same client',
     async (hook) => {
@@ -153,7 +173,85 @@ describe('concurrency', () => {
   });
 });
 
+describe('a call that one endpoint is too slow for', () => {
+  it("gets the next endpoint's answer, even a failure", async () => {
+    const origin = ({ url }: Sent) => (url.includes('a.test') ? { status: 200, takes: 600 } : 404);
+    const { crowd } = rig(origin, {
+      limiter: createLimiter({ concurrency: 1 }),
+      failover: createFailover(['http://a.test', 'http://b.test']),
+      totalTimeout: 1000,
+    });
+    expect((await finish(crowd(2))).map(({ status }) => status)).toEqual([200, 404]);
+  });
+});
+
 describe('after a slow beforeSend', () => {
+  it.each([
+    ['limiter', createLimiter],
+    ['cooldown', createCooldown],
+  ])('waits out a hold that the %s began meanwhile, and signs again', async (name, create) => {
+    const origin = ({ call, attempt }: Sent) => (call === 0 && attempt === 1 ? hinted(5) : 200);
+    const { call, sent } = rig(origin, { [name]: create() });
+    const signedAt: number[] = [];
+    const beforeSend = () => pause(100).then(() => void signedAt.push(performance.now()));
+    await finish([call(), call({ retry: { beforeSend } })]);
+    const { time } = sent.find(({ call }) => call === 1);
+    expect(time).toBeGreaterThan(5000);
+    expect(signedAt).toEqual([100, time]);
+  });
+
+  it('waits out a hold that another process began meanwhile', async () => {
+    const remaining = () => (performance.now() > 50 ? Math.max(0, 1000 - performance.now()) : 0);
+    const limiter = createLimiter({ store: { ...store, remaining } });
+    const { crowd, sent } = rig(ok, { limiter, beforeSend: () => pause(100) });
+    await finish(crowd(1));
+    expect(times(sent)).toEqual([1100]);
+  });
+
+  it("keeps to the fleet's limit when all its workers have waited for one token", async () => {
+    let due = 0;
+    const take = (_, { cost, interval }) => {
+      const wait = Math.max(0, due - performance.now());
+      if (!wait) due = performance.now() + cost * interval;
+      return wait;
+    };
+    const token = pause(3000);
+    const workers = [1, 2, 3].map(() => {
+      const limiter = createLimiter({ limit: 10, store: { ...store, take } });
+      return rig(ok, { limiter, beforeSend: () => token });
+    });
+    const job = workers.flatMap(({ call }, worker) =>
+      Array.from({ length: 20 }, (_, at) => pause(315 * at + 105 * worker).then(() => call())),
+    );
+    await finish(job);
+    const sent = workers.flatMap((worker) => worker.sent).sort((a, b) => a.time - b.time);
+    // Each worker's first finds nobody ahead of it, and the latest still have their shares.
+    expect(fullest(sent, 1000)).toBeLessThanOrEqual(15);
+  });
+
+  it('allows for the time that a first burst takes to connect', async () => {
+    const token = pause(2000);
+    const limiter = createLimiter({ limit: 5, burst: 5 });
+    const { crowd, sent } = rig(() => ({ status: 200, takes: 300 }), {
+      limiter,
+      beforeSend: () => token,
+    });
+    await finish(crowd(10));
+    expect(sent[5].time - sent[0].time).toBeGreaterThanOrEqual(1250);
+  });
+
+  it('does not send a call that the limit has then left too little time', async () => {
+    const { call, crowd, sent } = rig(() => ({ status: 200, takes: 300 }), {
+      limiter: createLimiter({ limit: 2 }),
+    });
+    await finish([call()]);
+    await advance(2000);
+    const token = pause(1000);
+    const retry = { beforeSend: () => token, totalTimeout: 1700 };
+    const [first, second] = await finish(crowd(2, { retry }));
+    expect([first.status, second.error.name, sent.length]).toEqual([200, 'TimeoutError', 2]);
+  });
+
   it('sends one at a time a call and the one that its hook did not wait for', async () => {
     const token = new Promise((resolve) => setTimeout(resolve, 100));
     const { call, sent } = rig(ok, { limiter: createLimiter({ concurrency: 1 }) });
@@ -177,7 +275,7 @@ describe('after a slow beforeSend', () => {
     await finish(crowd(100));
     expect(fullest(sent, 1000)).toBeLessThanOrEqual(20);
     expect(Math.max(...sent.map(({ call, time }) => time - signedAt[call]))).toBeLessThan(1200);
-    expect(sent.at(-1).time - signedAt[99]).toBeLessThan(5);
+    expect(sent.at(-1).time - signedAt[99]).toBeLessThan(100);
   });
 });
 

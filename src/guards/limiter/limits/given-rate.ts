@@ -41,6 +41,11 @@ export class GivenRate implements Limit {
     this.#period = Math.max(rate.per, rate.per * MARGIN - CATCH_UP_MS);
   }
 
+  /** One of the same limit that has counted nothing yet. */
+  twin(): GivenRate {
+    return new GivenRate(this.rate, this.#share);
+  }
+
   /** Whether a new one would behave the same. */
   isRested(time: number): boolean {
     return time > Math.max(this.#spacing.due, this.#sentAt + this.#period);
