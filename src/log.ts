@@ -46,7 +46,9 @@ function describeState(message: Message): string | undefined {
     case 'held':
       return `the ${guard} pauses for ${retryAfter} ms, as the server asked`;
     case 'paused':
-      return `the ${guard} pauses until the server takes a request again`;
+      return retryAfter
+        ? `the ${guard} holds a refused call back for up to ${retryAfter} ms`
+        : `the ${guard} pauses until the server takes a request again`;
     case 'learned':
       return rate === undefined
         ? `the ${guard} keeps to ${concurrency} in flight`

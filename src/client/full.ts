@@ -77,7 +77,8 @@ const RULES: OptionRules = {
     backoffType: 'factor or delay',
     timeout: 'attemptTimeout or totalTimeout',
     signal: "each request's own signal, beside its retry key",
-    retryCondition: 'shouldRetry, but it gets { response, error }, and is asked of successes too',
+    retryCondition:
+      'shouldRetry, but it gets { response, error }, and is asked of successes too; statuses may do',
     shouldResetTimeout: 'totalTimeout for false, and no option for true',
     validateResponse: 'shouldRetry',
     retryOn: 'statuses or shouldRetry',

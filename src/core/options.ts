@@ -42,7 +42,8 @@ const AMOUNT = atLeast(0);
 export const QUEUE_RULES: Rules = {
   cost: either(AMOUNT, [
     'an object of such numbers by unit',
-    (value) => isRecord(value) && Object.values(value).every(AMOUNT[1]),
+    (value) =>
+      isRecord(value) && !value[Symbol.toStringTag] && Object.values(value).every(AMOUNT[1]),
   ]),
   priority: ['a finite number', Number.isFinite],
 };

@@ -1,4 +1,4 @@
-import { isFunction, isObject, isRecord } from './values.js';
+import { isFunction, isObject, isRecord, quietly } from './values.js';
 
 /** What an option takes, in words and as a test, and the way out of its likeliest mistake. */
 export type Rule = readonly [takes: string, accepts: (value: unknown) => boolean, advice?: string];
@@ -51,6 +51,8 @@ export function check(name: string, value: unknown, rule: Rule): void {
 }
 
 export function refuse(name: string, value: unknown, [takes, accepts, advice]: Rule): never {
+  // A promise where none belongs may yet reject, and that would end the process.
+  quietly(() => value);
   const outOfRange = typeof value === 'number' && accepts(1);
   throw new (outOfRange ? RangeError : TypeError)(
     `undaunted: ${name} takes ${takes}, got ${show(value)}${advice ? `; ${advice}` : ''}`,
@@ -95,6 +97,7 @@ export function checkOptions(
   rules: Rules,
   advise?: Advisor,
   name = 'options',
+  prefix = '',
 ): void {
   if (!isRecord(options)) refuse(name, options, ['an object', isRecord]);
   for (const key in options) {
@@ -107,6 +110,6 @@ export function checkOptions(
         names.find((known) => letters(known) === letters(key)) ?? advise?.(key) ?? names.join(', ');
       throw new TypeError(`undaunted: unknown option ${showName(key)} in ${name}; use ${advice}`);
     }
-    check(key, value, rule);
+    check(prefix + key, value, rule);
   }
 }

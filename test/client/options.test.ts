@@ -257,3 +257,21 @@ describe('options for one level only', () => {
     expect(fetch).toHaveBeenCalledTimes(2);
   });
 });
+
+describe('a promise where a value belongs', () => {
+  const rejects = async () => Promise.reject(new Error('no plan'));
+
+  it.each([
+    [{ perRequest: rejects }, /the result of perRequest takes .* got Promise/],
+    [{ key: rejects, cooldown: createCooldown() }, /the result of key takes a string, got Promise/],
+    [{ perRequest: () => ({ cost: rejects() }) }, /cost takes .* got Promise/],
+  ])('fails the call, and leaves no rejection unhandled: %o', async (options, message) => {
+    vi.useRealTimers();
+    const unhandled = vi.fn();
+    process.on('unhandledRejection', unhandled);
+    onTestFinished(() => void process.off('unhandledRejection', unhandled));
+    await expect(wrapFetch(stub(200), options)(URL)).rejects.toThrow(message);
+    await new Promise((resolve) => setImmediate(resolve));
+    expect(unhandled).not.toHaveBeenCalled();
+  });
+});

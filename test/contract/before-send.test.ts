@@ -87,6 +87,10 @@ describe.each(clients)('$name', (client) => {
     [() => ({ header: {} }), /unknown option header in the result of beforeSend/],
     [() => ({ headers: { authorization: 'secret\nx' } }), /one line of text as the header auth/],
     [() => ({ headers: { 'a: secret': 'x' } }), /name is not valid/],
+    [() => ({ headers: Promise.resolve({}) }), /headers takes an object, got Promise/],
+    [() => ({ headers: { authorization: Promise.reject() } }), /takes a string, got Promise/],
+    [() => ({ headers: { authorization: () => 'secret' } }), /takes a string, got function/],
+    [() => new Headers({ authorization: 'secret' }), /with the Headers inside/],
     [() => Promise.reject(new Error('no token')), /no token/],
   ])('sends nothing after %s', async (beforeSend, message) => {
     const { url, hits } = await serve(200);

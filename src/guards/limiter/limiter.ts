@@ -1,5 +1,5 @@
 import type { Plugin } from '../../core/guard.js';
-import { check, show } from '../../core/validate.js';
+import { check, keyOrNothing, show } from '../../core/validate.js';
 import { hasMethod, quietly } from '../../core/values.js';
 import { install } from '../admission.js';
 import { Holds } from '../holds/holds.js';
@@ -74,10 +74,7 @@ export function createLimiter(options: LimiterOptions = {}): Limiter {
   return {
     '~limiter': install('limiter', guard),
     stats(key) {
-      check('stats()', key, [
-        'a key or nothing',
-        (value) => value === undefined || typeof value === 'string',
-      ]);
+      check('stats()', key, keyOrNothing);
       const stats = { queued: 0, inFlight: 0, rate: 0 };
       let busiest: Queue | undefined;
       for (const queue of holds.select(key)) {

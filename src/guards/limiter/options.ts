@@ -2,10 +2,11 @@ import {
   atLeast,
   check,
   checkOptions,
+  finitePositive,
   orInfinity,
-  type Rule,
   type Rules,
   renamed,
+  whole,
 } from '../../core/validate.js';
 import { hasMethod } from '../../core/values.js';
 import { HOLD_RULES, type HoldOptions } from '../holds/holds.js';
@@ -56,7 +57,8 @@ export interface LimiterOptions extends HoldOptions {
    */
   limits?: readonly RateLimit[] | undefined;
   /**
-   * The most attempts that each key may have in flight in this process.
+   * The most attempts that each key may have in flight in this process. A call that runs a callback
+   * lends its slot to the calls which that makes, and after 10 s to any, so that none can hang.
    * @default none: the limit is learned
    */
   concurrency?: number | undefined;
@@ -72,17 +74,6 @@ export interface LimiterOptions extends HoldOptions {
   store?: CooldownStore | LimiterStore | undefined;
 }
 
-const finitePositive: Rule = [
-  'a finite number > 0',
-  (value) => Number.isFinite(value) && (value as number) > 0,
-];
-
-const whole = (min: number): Rule =>
-  orInfinity([
-    `a whole number >= ${min}`,
-    (value) => Number.isInteger(value) && (value as number) >= min,
-  ]);
-
 const RATE_RULES: Rules = { limit: finitePositive, per: finitePositive, burst: atLeast(1) };
 
 const LISTED_RULES: Rules = {
@@ -93,8 +84,8 @@ const LISTED_RULES: Rules = {
 const RULES: Rules = {
   ...RATE_RULES,
   limits: ['a list of { limit, per, burst, unit }', Array.isArray],
-  concurrency: whole(1),
-  maxQueue: whole(0),
+  concurrency: orInfinity(whole(1)),
+  maxQueue: orInfinity(whole(0)),
   ...HOLD_RULES,
 };
 
@@ -130,7 +121,7 @@ export function givenRates(options: LimiterOptions): Rate[] {
     );
   }
   return Array.from(given, (each: RateLimit, at) => {
-    checkOptions(each, LISTED_RULES, ADVICE, `limits[${at}]`);
+    checkOptions(each, LISTED_RULES, ADVICE, `limits[${at}]`, `limits[${at}].`);
     const { limit, per = 1000, burst = 1, unit } = each;
     check(`limits[${at}].limit`, limit, finitePositive);
     if (store && burst > 1) {

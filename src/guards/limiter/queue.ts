@@ -15,6 +15,7 @@ import {
   type Limit,
   longestWait,
   MEMORY_MS,
+  SHORT_WAIT_MS,
   tick,
   type WaitingFor,
 } from './limits/limit.js';
@@ -104,6 +105,9 @@ export class Queue implements HeldState {
     if (this.size > 1) this.updateSoon();
     else this.update();
     this.#turnAway(lane);
+    // Its retry was logged with the backoff alone, and no pause of the lane explains the rest.
+    const ms = waiter.refusals && !lane.isStopped ? lane.learned.wait(waiter, now()) : 0;
+    if (ms > SHORT_WAIT_MS) this.publish('paused', { retryAfter: Math.ceil(ms) });
   }
 
   remove(waiter: Entrant): boolean {
@@ -149,8 +153,11 @@ export class Queue implements HeldState {
     const time = now();
     const [first] = [...this.routes.lanes].flatMap((lane) => this.#nextOf(lane) ?? []).sort(inLine);
     if (!first) return undefined;
-    const { hold, limits } = this.routes.laneOf(first);
-    if (hold.remaining) return { waitingFor: 'hold', pausedFor: Math.ceil(hold.remaining) };
+    const { hold, quota, learned, limits } = this.routes.laneOf(first);
+    if (hold.remaining) {
+      const isQuota = !learned.pause && quota.emptyFor(time) > 0;
+      return { waitingFor: isQuota ? 'quota' : 'hold', pausedFor: Math.ceil(hold.remaining) };
+    }
     const limit = [...limits, ...this.#limits].find((each) => each.wait(first, time) > 0);
     // With none in the way here, it waits for its share of the fleet's limit.
     if (limit?.name !== 'hold') return { waitingFor: limit?.name ?? 'rate' };

@@ -1,6 +1,6 @@
 // Changes a request on behalf of a hook or a failover, without leaking its credentials.
-import { check, checkOptions, type Rules } from '../../core/validate.js';
-import { isObject } from '../../core/values.js';
+import { check, checkOptions, type Rules, refuse, renamed, text } from '../../core/validate.js';
+import { hasMethod, isFunction, isObject } from '../../core/values.js';
 import { isCredential } from './credentials.js';
 import { type HeaderEdits, headerMap, headerName, headerPairs } from './headers.js';
 import { OutgoingRequest } from './request.js';
@@ -8,10 +8,17 @@ import { originOf, parseUrl } from './url.js';
 
 export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
+/** Whether it is not yet a value, as when an `await` or a call was left out. */
+const isPending = (value: unknown): boolean =>
+  isFunction(value) || hasMethod<PromiseLike<unknown>>(value, 'then');
+
 const CHANGE_RULES: Rules = {
-  headers: ['an object', isObject],
+  headers: ['an object', (value) => isObject(value) && !isPending(value)],
   url: ['a string or a URL', (value) => typeof value === 'string' || value instanceof URL],
 };
+
+/** The first key of a `Headers` that was returned by itself. */
+const ADVICE = renamed({ append: '{ headers }, with the Headers inside' });
 
 /** The request at another URL. Another origin gets no credentials, unless they are `shared`. */
 export function withUrl(request: OutgoingRequest, url: string, shared = false): OutgoingRequest {
@@ -48,8 +55,12 @@ type Hook = 'beforeRetry' | 'beforeSend';
 export function readChanges(result: unknown, hook: Hook): Changes {
   // An arrow function that only has an effect often returns some primitive by accident.
   if (!isObject(result)) return { headers: new Map() };
-  checkOptions(result, CHANGE_RULES, undefined, `the result of ${hook}`);
-  const headers = headerEdits(result.headers);
+  checkOptions(result, CHANGE_RULES, ADVICE, `the result of ${hook}`);
+  const pairs = headerPairs(result.headers);
+  for (const [, value] of pairs) {
+    if (isPending(value)) refuse(`a header from ${hook}`, value, text);
+  }
+  const headers = headerEdits(pairs);
   // The client's own error would print the value.
   for (const [name, value] of headers) {
     if (!HEADER_NAME.test(name)) {

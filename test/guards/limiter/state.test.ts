@@ -24,6 +24,7 @@ describe('stats()', () => {
   it.each([
     [{ waitingFor: 'hold', pausedFor: 29_910 }, {}, hinted(30)],
     [{ waitingFor: 'hold', pausedFor: 163 }, {}, 429],
+    [{ waitingFor: 'quota', pausedFor: 44_910 }, {}, { status: 200, headers: quota(0) }],
     [{ waitingFor: 'rate' }, { limit: 1 }, 200],
     [{ waitingFor: 'concurrency' }, { concurrency: 1 }, { status: 200, takes: 500 }],
   ])('says %o', async (expected, told, answer) => {
@@ -55,6 +56,15 @@ it('logs a pause once, however many calls wait', async () => {
   expect(lines).toEqual([
     'undaunted: http://a.test: the limiter pauses for 45000 ms, as the server asked',
   ]);
+});
+
+it('logs a long wait that one refused call has by itself', async () => {
+  const lines: string[] = [];
+  onTestFinished(logRetries((line) => lines.push(line)));
+  const origin = ({ time }: Sent) => (time < 5000 ? 429 : 200);
+  const [{ took }] = await finish(rig(origin, { limiter: createLimiter() }).crowd(1));
+  const [, ms] = /holds a refused call back for up to (\d+) ms/.exec(lines.at(-1));
+  expect(Number(ms)).toBeGreaterThan(took - 3000);
 });
 
 describe('what was learned', () => {
