@@ -195,6 +195,11 @@ export const ROWS = [
     NO_WORSE,
   ],
   [
+    'no limit, a bare 503 by chance',
+    [0.03, 0.08].flatMap((share) => unlimited(`${share * 100}%`, with503(byChance(share)))),
+    NO_WORSE,
+  ],
+  [
     'no limit, refused by chance with Retry-After: 1',
     [0.03, 0.08].flatMap((share) =>
       unlimited(`${share * 100}%`, byChance(share, { 'retry-after': '1' })),

@@ -29,6 +29,6 @@ export const SHORTFALLS = [
   {
     cause: 'Hints that come by chance can pass for a limit, until slowing down has proved useless',
     jobs: /by chance with Retry-After/,
-    bound: { load: 1.1, time: 50 },
+    bound: { load: 1.1, time: 12 },
   },
 ];

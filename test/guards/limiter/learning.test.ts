@@ -1,6 +1,6 @@
 // Small jobs that pin each part of the rule. `bench:storm` has the large ones, with jitter.
-import { describe, expect, it } from 'vitest';
-import { createLimiter, LimiterError } from '../../../src/index.js';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { createLimiter, LimiterError, logRetries } from '../../../src/index.js';
 import {
   type Answer,
   advance,
@@ -133,6 +133,31 @@ describe('from 429s', () => {
     expect(took).toBeLessThan(120_000);
   });
 
+  it.each([
+    [1, 500],
+    [2, 1500],
+    [3, 11_000],
+  ])('holds a call that gets %i bare 503s for less than %i ms', async (times, most) => {
+    const origin = ({ call, attempt }: Sent) => (call === 1 && attempt <= times ? 503 : 200);
+    const { call } = rig(origin, { limiter: createLimiter() });
+    await finish([call()]);
+    const [{ status, took }] = await finish([call()]);
+    expect([status, took < most]).toEqual([200, true]);
+  });
+
+  it('at most halves its rate for a short pause', async () => {
+    const rates: number[] = [];
+    onTestFinished(logRetries((line) => rates.push(Number(/keeps to (\S+) a/.exec(line)?.[1]))));
+    const [wide, narrow] = [windowed(40, 429), windowed(2, 429)];
+    await job((sent) => (sent.time < 3000 ? wide(sent) : narrow(sent)), 200);
+    const learned = rates.filter(Boolean);
+    expect(learned.at(-1)).toBeLessThan(4);
+    // Between two pauses, lone refusals take steps back too.
+    expect(Math.min(...learned.slice(1).map((rate, at) => rate / learned[at]))).toBeGreaterThan(
+      0.25,
+    );
+  });
+
   it('learns no rate from one call that gets a short hint twice', async () => {
     const limiter = createLimiter();
     const refusals = { 10: 1, 20: 2 };
@@ -159,6 +184,15 @@ describe('from 429s', () => {
     const { done, took } = await job(() => (Math.random() < 0.35 ? 429 : 200), 1500);
     expect(done).toBeGreaterThan(1450);
     expect(took).toBeLessThan(1_500_000);
+  });
+
+  it('soon speeds up again after one long pause', async () => {
+    const limit = windowed(5, 429);
+    const origin = (sent: Sent) => (sent.time > 5000 && sent.time < 100_000 ? 429 : limit(sent));
+    const { done, took } = await job(origin, 1000);
+    expect(done).toBe(1000);
+    // The server's own pace takes 295 s.
+    expect(took).toBeLessThan(295_000 * 1.5);
   });
 
   it('soon recovers from a rate that it measured while others had used the quota up', async () => {

@@ -2,7 +2,7 @@ import { type Claim, MEMORY_MS, SHORT_WAIT_MS } from '../limits/limit.js';
 import { Spacing } from '../limits/spacing.js';
 import type { Cycle, Flight } from './cycle.js';
 import { Estimate } from './estimate.js';
-import { EVIDENCE, LONGEST_GAP_MS } from './streak.js';
+import { EVIDENCE } from './streak.js';
 
 /** The steps that a lone refusal takes back. A share of refusals under a ninth costs no speed. */
 const STEPS_BACK = 8;
@@ -14,6 +14,8 @@ export interface Sample {
   readonly cycle: Cycle;
   readonly endedAt: number;
   readonly pause: number;
+  /** The length of the one before, or 0. */
+  readonly lastPause: number;
   /** The number in flight at which the server refused, if that may be what it counts. */
   readonly concurrency: number | undefined;
   readonly latency: number;
@@ -55,7 +57,7 @@ export class Pace {
 
   /** A long gap counts for more steps, or a very low rate would take hours to climb. */
   stepUp({ amount }: Flight): void {
-    this.estimate?.step(1 + (2 * amount) / this.rate / LONGEST_GAP_MS);
+    this.estimate?.step(Math.max(1, amount / this.rate / SHORT_WAIT_MS));
   }
 
   stepBack(): void {
@@ -63,7 +65,7 @@ export class Pace {
   }
 
   /** Makes a new estimate, or drops it if slowing down has not helped. */
-  revise({ cycle, endedAt, pause, concurrency = 0, latency }: Sample): void {
+  revise({ cycle, endedAt, pause, lastPause, concurrency = 0, latency }: Sample): void {
     const { began, amount, passed, refused, bestRate } = cycle;
     const mean = amount / (endedAt - began);
     // At a limit, a cut makes refusals rare and as much gets through as before. By chance, neither.
@@ -82,13 +84,17 @@ export class Pace {
     const isConcurrency = this.#mayBeConcurrency;
     // The more was refused, the deeper the cut, down to what got through over the whole cycle.
     const cut = Math.min(bestRate, (this.rate * passed) / (passed + refused));
-    const rate = Math.max(cut, Math.min(mean, this.rate));
+    // A short pause may be bad luck, so it takes no more than half.
+    const half = this.rate < Infinity && pause <= SHORT_WAIT_MS ? this.rate / 2 : 0;
+    const rate = Math.max(cut, half, Math.min(mean, this.rate));
     this.#usedAt = endedAt;
     this.estimate = new Estimate({
       ceiling: isConcurrency ? concurrency : rate,
       isConcurrency,
       attemptsPerMs: isConcurrency ? concurrency / latency : (rate * passed) / amount,
       pause,
+      // One long pause may have been an outage, so it takes a second to slow the climb.
+      usualPause: Math.min(pause, lastPause || pause),
       isBurst: this.rate === Infinity,
     });
   }

@@ -1,4 +1,4 @@
-import { type Answer, type Claim, MARGIN, tick } from '../limits/limit.js';
+import { type Answer, type Claim, MARGIN, SECOND_MS, tick } from '../limits/limit.js';
 import type { Flight } from './cycle.js';
 
 /** The common windows. A call that has been refused spends its retries just after these. */
@@ -49,10 +49,14 @@ export class Streak {
 
   /** When a call that has been refused may try again, with nothing yet to show that there is room. */
   turnAt({ isAtRisk, refusals }: Claim, isQuick: boolean): number {
+    // A bare 503 is as often a passing fault, and servers that limit with it refill within seconds.
+    const isUnavailable = this.refusal?.result === 'unavailable';
     // Where the server has had room again at once, a first retry needs only its backoff.
-    if (this.refusal?.hint || (isQuick && refusals === 1)) return 0;
-    const ahead = WINDOWS_MS.map((ms) => ms * MARGIN).filter((ms) => ms > this.age + 1);
-    const turn = isAtRisk ? ahead.at(-1) : ahead[0];
+    if (this.refusal?.hint || ((isQuick || isUnavailable) && refusals === 1)) return 0;
+    const windows = WINDOWS_MS.filter((ms) => !isUnavailable || ms <= LONGEST_GAP_MS);
+    const ahead = windows.map((ms) => ms * MARGIN).filter((ms) => ms > this.age + 1);
+    // A last retry waits out the longest, unless the server took other calls a moment ago.
+    const turn = isAtRisk && this.age >= SECOND_MS ? ahead.at(-1) : ahead[0];
     return this.began + (turn ?? 0);
   }
 }

@@ -194,7 +194,8 @@ export class LearnedRate implements Limit {
     streak.busy = Math.min(streak.busy, this.#inFlight);
     if (isNews && !streak.isPause) this.#pace.stepBack();
     streak.isPause ||= !!this.#pace.estimate?.isTooHigh(streak.strikes);
-    this.cycle.refused++;
+    // Probes show how long a pause is, and nothing of how low the limit is.
+    if (!isProbe) this.cycle.refused++;
     this.#roundTrip = time - at;
   }
 
@@ -231,10 +232,11 @@ export class LearnedRate implements Limit {
   }
 
   #measure({ busy }: Streak, pause: number, endedAt: number): void {
+    const { lastPause } = this;
     const latency = this.#latency;
     // A server that counts requests in flight is slow to serve, and has room again once one ends.
     const concurrency = latency > 2 * this.#roundTrip && this.#inFlight <= busy ? busy : undefined;
-    this.#pace.revise({ cycle: this.cycle, endedAt, pause, concurrency, latency });
+    this.#pace.revise({ cycle: this.cycle, endedAt, pause, lastPause, concurrency, latency });
     const { estimate } = this.#pace;
     if (!estimate) this.#startOver();
     else {
