@@ -119,7 +119,7 @@ export interface HttpPolicy extends CommonOptions<HttpContext> {
   /**
    * Called before every attempt, the first and hedges too, once its turn has come and its endpoint
    * is chosen. It may return `{ headers, url }` for that attempt alone, and the URL must keep its
-   * origin. It runs again if a hold begins meanwhile. Choose a token by `request.url`: a failover
+   * origin. It runs again if that turn is lost meanwhile. Choose a token by `request.url`: a failover
    * sends it to any endpoint, and a redirect that is followed above an undici interceptor does too.
    * @default none
    */

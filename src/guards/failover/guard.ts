@@ -126,7 +126,7 @@ export class FailoverGuard implements Router {
     if (call.attempts && choice.isTooLate) return { reason: 'retry-after-too-long' };
     // A new call is sent all the same, as it would be with no failover, and gets a real answer.
     if (choice.isTooLate || !(choice.wait || backoff)) {
-      return { request, release: this.#watch(call, choice) };
+      return { request, ...this.#watch(call, choice) };
     }
 
     route.waiter = { id, until: now() + patience };
@@ -145,18 +145,19 @@ export class FailoverGuard implements Router {
     return { request, ready, isProvisional: true, release: () => void cancelTimer() };
   }
 
-  #watch(call: HttpCall, choice: Choice): Permit<Http>['release'] {
+  #watch(call: HttpCall, choice: Choice): Permit<Http> {
     const { base, status, visit } = choice;
     const permit = status.watch(call);
     // Counted now, so that a hedge of this attempt goes elsewhere.
     visit.tries++;
-    return (end, isRetried) => {
+    const release: Permit<Http>['release'] = (end, isRetried) => {
       if (end === 'unsent') visit.tries--;
       permit.release(end, isRetried);
       if (typeof end === 'string') return undefined;
       this.#routeOf(call).noteHint(base, end.hint);
       return this.#review(end, call, choice);
     };
+    return { confirm: permit.confirm, release };
   }
 
   /** An answer that a request got only because we moved it is not the call's last word. */

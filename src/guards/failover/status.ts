@@ -1,10 +1,9 @@
 import type { Call } from '../../core/call.js';
 import { publish } from '../../core/diagnostics.js';
-import type { Permit } from '../../core/guard.js';
 import type { Http, HttpAssessed } from '../../http/attempt.js';
 import { originOf } from '../../http/messages/url.js';
 import { isOwnRefusal, isThrottled, sharedWait } from '../../http/rules/throttle.js';
-import { DEFAULT_HEALTH, Health } from '../health/health.js';
+import { DEFAULT_HEALTH, Health, type Watch } from '../health/health.js';
 import { Hold } from '../holds/hold.js';
 import type { KeyState } from '../keyed.js';
 import type { Base } from './endpoints.js';
@@ -62,13 +61,14 @@ export class Status implements KeyState {
   }
 
   /** Follows an attempt at this endpoint, and learns from its outcome. */
-  watch(call: Call): Permit<Http> {
+  watch(call: Call): Watch<Http> {
     const hold = this.#hold;
     const isEarly = hold.remaining > 0;
     const giveBack = isEarly && !hold.untilProbe ? hold.takeProbe() : undefined;
     const isProbe = this.isOpen;
     const permit = this.#health.watch(call);
     return {
+      confirm: async () => (isEarly || !hold.remaining) && permit.confirm(),
       release: (end, isRetried) => {
         if (end === 'unsent') giveBack?.();
         else if (isProbe) this.#spared = 0;

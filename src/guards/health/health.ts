@@ -1,5 +1,5 @@
 // Whether a server is up, as the breaker and the failover both judge it.
-import type { Assessed } from '../../core/attempt.js';
+import type { Assessed, Kind } from '../../core/attempt.js';
 import type { Call } from '../../core/call.js';
 import type { Permit } from '../../core/guard.js';
 import { now } from '../../core/time.js';
@@ -59,6 +59,9 @@ type Phase = Closed | Open | HalfOpen;
 type Result = 'passed' | 'failed' | 'unknown' | 'unsent';
 type Report = (result: Result) => void;
 
+/** The permit of an attempt that is being followed. */
+export type Watch<K extends Kind = Kind> = Required<Pick<Permit<K>, 'confirm' | 'release'>>;
+
 /** The health of one server: closed while it is up, open while it is down, half-open in between. */
 export class Health implements KeyState {
   readonly #settings: HealthSettings;
@@ -107,11 +110,12 @@ export class Health implements KeyState {
   }
 
   /** Follows an attempt to its outcome, whether or not `admits` was in favour of it. */
-  watch(call: Call): Permit {
+  watch(call: Call): Watch {
     const phase = this.#current();
     const report = phase.state === 'open' ? this.#probe(phase) : this.#sample(phase, call);
     this.#permits++;
     return {
+      confirm: async () => phase.state === 'open' || this.state !== 'open',
       release: (end, isRetried) => {
         this.#permits--;
         this.#usedAt = now();

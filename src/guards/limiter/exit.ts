@@ -1,8 +1,8 @@
 import type { Call } from '../../core/call.js';
 import { now, sleep } from '../../core/time.js';
 import type { GivenConcurrency } from './limits/given-concurrency.js';
-import type { GivenRate } from './limits/given-rate.js';
-import { ADMISSION_MS, amountOf, type Claim, longestWait } from './limits/limit.js';
+import { GivenRate } from './limits/given-rate.js';
+import { ADMISSION_MS, type Claim, type Listener, longestWait } from './limits/limit.js';
 import { CATCH_UP_MS } from './limits/spacing.js';
 
 /** What the limiter was told. These bind the whole key, however its routes are split. */
@@ -16,26 +16,37 @@ export interface Turn {
   readonly givenAt: number;
   /** Whether its slot was lent by a call that was running a callback. */
   readonly isBorrowed: boolean;
+  /** Those who will hear its answer. */
+  readonly listeners: Listener[];
 }
 
 /**
  * Applies the given limits a second time, after the `beforeSend` that ran when an attempt's turn had
- * come. Attempts that waited there for one token would otherwise all leave when it came.
+ * come. Attempts that waited there for one token would otherwise all leave when it came. One that
+ * would have to wait long has missed its turn: it queues again, and is then signed afresh.
  */
 export class Exit {
-  /** The signatures of those who wait here are ageing, so the queue lets nobody else out. */
-  waiting = 0;
   readonly #concurrency: GivenConcurrency;
-  readonly #rates: Map<GivenRate, GivenRate>;
-  readonly #onLeave: () => void;
+  readonly #rates: readonly GivenRate[];
+  readonly #isShared: boolean;
+  #waiting = 0;
+  /** How long `beforeSend` took for the last attempt that left. */
+  #usualDelay = 0;
+  /** When it last took much longer than that. */
+  #jammedAt = -Infinity;
 
-  constructor({ rates, concurrency }: Given, onLeave: () => void) {
+  constructor({ rates, concurrency }: Given) {
     this.#concurrency = concurrency;
-    this.#rates = new Map(rates.map((first) => [first, first.twin()]));
-    this.#onLeave = onLeave;
+    this.#rates = rates.map(({ rate }) => new GivenRate(rate));
+    this.#isShared = rates.some(({ isShared }) => isShared);
   }
 
-  /** Resolves to whether the attempt may go. If not, it has to queue again. */
+  /** Milliseconds until the rates have room here. */
+  wait(claim: Claim, time: number): number {
+    return longestWait(this.#rates, claim, time);
+  }
+
+  /** Resolves to whether the attempt may go. `hasLapsed` knows the other reasons why it may not. */
   async pass(
     claim: Claim,
     turn: Turn,
@@ -43,47 +54,34 @@ export class Exit {
     hasLapsed: (hasWaited: boolean) => Promise<boolean>,
   ): Promise<boolean> {
     const arrivedAt = now();
-    const isLate = arrivedAt > turn.givenAt + ADMISSION_MS;
-    this.waiting++;
+    const delay = arrivedAt - turn.givenAt;
+    if (delay > this.#usualDelay + ADMISSION_MS) this.#jammedAt = arrivedAt;
+    // Its share of the fleet's limit was for an earlier time, and other workers may be late too.
+    if (this.#isShared && turn.givenAt < this.#jammedAt && !claim.hasMissedTurn) return false;
+
+    this.#waiting++;
     try {
       for (let hasWaited = false; !(await hasLapsed(hasWaited)); hasWaited = true) {
+        const time = now();
+        const ms = this.wait(claim, time);
+        if (ms > 0 && time + ms > arrivedAt + ADMISSION_MS) break;
         if (this.#isFull && turn.isBorrowed) break;
-        let ms = this.#isFull ? CATCH_UP_MS : longestWait([...this.#rates.values()], claim, now());
-        // Those who come late and in a bunch have missed their share of the fleet's limit.
-        if (ms <= 0 && isLate && hasWaited) ms = this.#reserve(claim);
-        if (ms <= 0) return this.#count(claim, arrivedAt);
-        await sleep(ms, signal, policy.unref);
+        if (ms <= 0 && !this.#isFull) {
+          turn.listeners.push(...this.#rates.map((rate) => rate.count(claim, time)));
+          this.#usualDelay = delay;
+          return true;
+        }
+        await sleep(ms > 0 ? ms : CATCH_UP_MS, signal, policy.unref);
       }
       return false;
     } finally {
-      this.waiting--;
-      this.#onLeave();
+      this.#waiting--;
     }
   }
 
   /** A callback may have ended before the call that borrowed its slot. */
   get #isFull(): boolean {
     const { inFlight, lent, most } = this.#concurrency;
-    return inFlight - lent - this.waiting >= most;
-  }
-
-  #reserve(claim: Claim): number {
-    for (const second of this.#rates.values()) {
-      second.backlog = this.waiting * amountOf(claim.cost, second.rate.unit);
-      const ms = second.reserve(claim);
-      // A store that has news sooner wakes only the queue.
-      if (ms) return Math.min(ms, CATCH_UP_MS);
-    }
-    return 0;
-  }
-
-  #count(claim: Claim, arrivedAt: number): true {
-    const time = now();
-    for (const [first, second] of this.#rates) {
-      second.count(claim, time);
-      // After a jam, each later attempt would get here early and wait with its signature too.
-      if (time > arrivedAt + ADMISSION_MS) first.fallInBehind(second);
-    }
-    return true;
+    return inFlight - lent - this.#waiting >= most;
   }
 }

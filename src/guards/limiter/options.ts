@@ -58,7 +58,7 @@ export interface LimiterOptions extends HoldOptions {
   limits?: readonly RateLimit[] | undefined;
   /**
    * The most attempts that each key may have in flight in this process. A call that runs a callback
-   * lends its slot to the calls which that makes, and after 10 s to any, so that none can hang.
+   * lends its slot to the calls which that makes, and after 60 s to any, so that none can hang.
    * @default none: the limit is learned
    */
   concurrency?: number | undefined;

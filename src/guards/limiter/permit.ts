@@ -74,6 +74,10 @@ export class LimiterPermit implements Permit, Entrant {
     return this.place.isNested;
   }
 
+  get hasMissedTurn(): boolean {
+    return this.place.hasMissedTurn;
+  }
+
   get isAtRisk(): boolean {
     return this.isLast && this.refusals > 1;
   }
@@ -120,8 +124,12 @@ export class LimiterPermit implements Permit, Entrant {
     const isDue = await queue.exit.pass(this, slot, this.#call, async (hasWaited) => {
       await this.#askStore();
       if (hasWaited && queue.isTooLate(this, now())) this.#refusal = this.#tooLate();
-      return !!this.#refusal || !this.#mayGo(queue);
+      // A route that has got a lane of its own has yet to show that the hold is not for it too.
+      return !!this.#refusal || !this.#mayGo(queue) || queue.routes.laneOf(this) !== slot.lane;
     });
+    this.place.hasMissedTurn = !isDue;
+    // One at a time, the next call must not take the slot before this one has queued again.
+    if (!isDue && queue.given.concurrency.most === 1) this.place.firstIn = queue;
     return this.#refusal ?? isDue;
   }
 

@@ -8,6 +8,7 @@ export class Place {
   readonly isNested = isInCallback();
   refusals = 0;
   refusedAt = 0;
+  hasMissedTurn = false;
   /** The queue in which nobody may overtake it, until its retry is sent. */
   firstIn: Queue | undefined;
   /** That queue, while it has a slot there and no permit. */

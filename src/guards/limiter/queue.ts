@@ -37,6 +37,7 @@ export interface Entrant extends Waiter {
 export interface Slot extends Turn {
   /** Whether it goes into a hold, to check that. */
   readonly isProbe: boolean;
+  readonly lane: Lane<Entrant>;
   /** The `tick` at which it was given. */
   readonly order: number;
   /** Returns the lane that the answer is about. Nobody else is let out until the next `update`. */
@@ -76,7 +77,7 @@ export class Queue implements HeldState {
   }
 
   get exit(): Exit {
-    this.#exit ??= new Exit(this.given, () => this.updateSoon());
+    this.#exit ??= new Exit(this.given);
     return this.#exit;
   }
 
@@ -189,10 +190,8 @@ export class Queue implements HeldState {
       if (!next) return soonest;
 
       const { waiter, lane } = next;
-      let wait =
-        this.#exit?.waiting && !waiter.isNested
-          ? Infinity
-          : longestWait(this.#limits, waiter, time);
+      let wait = longestWait(this.#limits, waiter, time);
+      if (waiter.hasMissedTurn) wait = Math.max(wait, this.exit.wait(waiter, time));
       if (wait <= 0 && time > waiter.since + 1 && this.isTooLate(waiter, time)) {
         this.#wake(waiter, 'too-late');
         continue;
@@ -227,7 +226,15 @@ export class Queue implements HeldState {
       if (isElsewhere) for (const limit of about.limits) limit.count(waiter, sentAt)(answer, time);
       return about;
     };
-    return { isProbe: !!giveBackProbe, isBorrowed, givenAt: sentAt, order, release };
+    return {
+      isProbe: !!giveBackProbe,
+      isBorrowed,
+      givenAt: sentAt,
+      listeners: given,
+      lane,
+      order,
+      release,
+    };
   }
 
   #timeAnswer(ms: number): void {

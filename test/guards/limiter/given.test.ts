@@ -1,5 +1,10 @@
 import { describe, expect, it, vi } from 'vitest';
-import { createCooldown, createFailover, createLimiter } from '../../../src/index.js';
+import {
+  createBreaker,
+  createCooldown,
+  createFailover,
+  createLimiter,
+} from '../../../src/index.js';
 import {
   advance,
   finish,
@@ -200,6 +205,50 @@ describe('after a slow beforeSend', () => {
     expect(signedAt).toEqual([100, time]);
   });
 
+  it.each([300, 520, 800])('keeps the order of writes after one of %i ms', async (ms) => {
+    const limiter = createLimiter({ limit: 2, concurrency: 1 });
+    const { call, crowd, sent } = rig(ok, { limiter, beforeSend: () => pause(0) });
+    const slow = (ms: number) => call({ retry: { beforeSend: () => pause(ms) } });
+    await finish([slow(ms), call(), slow(ms), ...crowd(3)]);
+    expect(sent.map(({ call }) => call)).toEqual([0, 1, 2, 3, 4, 5]);
+    expect(fullest(sent, 1000)).toBe(2);
+  });
+
+  it('lets one call of another route check a hold that began meanwhile', async () => {
+    const origin = ({ time }: Sent) => (time < 8000 ? hinted(8) : 200);
+    const { call, crowd, sent } = rig(origin, { limiter: createLimiter({ concurrency: 30 }) });
+    const retry = { beforeSend: () => pause(600) };
+    await finish([call(), ...crowd(20, { host: 'a.test/other', retry })]);
+    expect(sent.filter(({ time }) => time < 8000)).toHaveLength(2);
+  });
+
+  it('skips an endpoint that has asked for a pause meanwhile', async () => {
+    const origin = ({ url }: Sent) => (url.includes('a.test') ? hinted(5) : 200);
+    const failover = createFailover(['http://a.test', 'http://b.test']);
+    const { call, crowd, sent } = rig(origin, { failover });
+    const ended = await finish([call(), ...crowd(3, { retry: { beforeSend: () => pause(500) } })]);
+    expect(ended.map(({ status }) => status)).toEqual([200, 200, 200, 200]);
+    expect(sent.filter(({ url }) => url.includes('a.test'))).toHaveLength(1);
+  });
+
+  it('obeys a breaker that has opened meanwhile', async () => {
+    const breaker = createBreaker({ minimum: 5 });
+    const { call, crowd } = rig(() => 500, { breaker, maxRetries: 0 });
+    const [slow] = await finish([call({ retry: { beforeSend: () => pause(50) } }), ...crowd(20)]);
+    expect([slow.error.name, slow.attempts]).toEqual(['BreakerError', 0]);
+  });
+
+  it.each([
+    ['quick', 20, () => undefined],
+    ['always slow', 400 + 250, () => pause(400)],
+  ])('loses no speed to a hook that is %s', async (_, more, hook) => {
+    const job = (beforeSend?) =>
+      finish(rig(ok, { limiter: createLimiter({ limit: 20 }), beforeSend }).crowd(100));
+    const beforeSend = vi.fn(hook);
+    expect(slowest(await job(beforeSend))).toBeLessThan(slowest(await job()) + more);
+    expect(beforeSend).toHaveBeenCalledTimes(100);
+  });
+
   it('waits out a hold that another process began meanwhile', async () => {
     const remaining = () => (performance.now() > 50 ? Math.max(0, 1000 - performance.now()) : 0);
     const limiter = createLimiter({ store: { ...store, remaining } });
@@ -225,8 +274,7 @@ describe('after a slow beforeSend', () => {
     );
     await finish(job);
     const sent = workers.flatMap((worker) => worker.sent).sort((a, b) => a.time - b.time);
-    // Each worker's first finds nobody ahead of it, and the latest still have their shares.
-    expect(fullest(sent, 1000)).toBeLessThanOrEqual(15);
+    expect(fullest(sent, 1000)).toBeLessThanOrEqual(10);
   });
 
   it('allows for the time that a first burst takes to connect', async () => {
@@ -264,7 +312,7 @@ describe('after a slow beforeSend', () => {
     expect(waves(sent)).toEqual([1, 1]);
   });
 
-  it('keeps to the limit, and sends the calls that were signed first', async () => {
+  it('keeps to the limit, and signs again a call that has to wait', async () => {
     const token = new Promise((resolve) => setTimeout(resolve, 1000));
     const signedAt: number[] = [];
     const beforeSend = async ({ request }) => {
@@ -274,8 +322,9 @@ describe('after a slow beforeSend', () => {
     const { crowd, sent } = rig(ok, { limiter: createLimiter({ limit: 20 }), beforeSend });
     await finish(crowd(100));
     expect(fullest(sent, 1000)).toBeLessThanOrEqual(20);
-    expect(Math.max(...sent.map(({ call, time }) => time - signedAt[call]))).toBeLessThan(1200);
-    expect(sent.at(-1).time - signedAt[99]).toBeLessThan(100);
+    expect(Math.max(...sent.map(({ call, time }) => time - signedAt[call]))).toBeLessThanOrEqual(
+      250,
+    );
   });
 });
 

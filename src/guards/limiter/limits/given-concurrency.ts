@@ -1,7 +1,7 @@
 import type { Claim, Limit, Listener } from './limit.js';
 
 /** A callback that takes this long may be waiting for a call that was made outside it. */
-const STUCK_MS = 10_000;
+const STUCK_MS = 60_000;
 
 /** Keeps to the number of attempts in flight that was given. */
 export class GivenConcurrency implements Limit {

@@ -41,19 +41,13 @@ export class GivenRate implements Limit {
     this.#period = Math.max(rate.per, rate.per * MARGIN - CATCH_UP_MS);
   }
 
-  /** One of the same limit that has counted nothing yet. */
-  twin(): GivenRate {
-    return new GivenRate(this.rate, this.#share);
+  get isShared(): boolean {
+    return !!this.#share;
   }
 
   /** Whether a new one would behave the same. */
   isRested(time: number): boolean {
     return time > Math.max(this.#spacing.due, this.#sentAt + this.#period);
-  }
-
-  /** Lets nothing go before the other would. */
-  fallInBehind(other: GivenRate): void {
-    this.#spacing.due = Math.max(this.#spacing.due, other.#spacing.due);
   }
 
   wait({ cost }: Claim, time: number): number {
@@ -106,7 +100,8 @@ export class GivenRate implements Limit {
       send.until = Math.max(until, Math.min(send.until, answeredAt + per));
       if (result !== 'unsent') return;
       this.#spacing.due -= amount * this.#interval;
-      this.#prepaid += amount;
+      // A share of the fleet's limit is for a certain time, and does not keep.
+      if (answeredAt < time + CATCH_UP_MS) this.#prepaid += amount;
       if (this.#sends.delete(send)) this.#spent -= amount;
     };
   }

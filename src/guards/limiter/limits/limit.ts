@@ -21,6 +21,8 @@ export interface Claim {
   readonly since: number;
   /** Whether a callback of another call made it. */
   readonly isNested: boolean;
+  /** Whether it was let out before, and `beforeSend` made it miss that turn. */
+  readonly hasMissedTurn: boolean;
   /** How often its call has been refused, and the `tick` at which the last such attempt was sent. */
   readonly refusals: number;
   readonly refusedAt: number;
