@@ -12,7 +12,7 @@ import {
   slowest,
   useVirtualTime,
   windowed,
-} from '../http/overload/rig.js';
+} from '../support/overload-rig.js';
 
 useVirtualTime();
 
