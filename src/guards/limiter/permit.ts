@@ -129,7 +129,7 @@ export class LimiterPermit implements Permit, Entrant {
     });
     this.place.hasMissedTurn = !isDue;
     // One at a time, the next call must not take the slot before this one has queued again.
-    if (!isDue && queue.given.concurrency.most === 1) this.place.firstIn = queue;
+    if (!isDue && queue.given.concurrency.keepsOrder) this.place.firstIn = queue;
     return this.#refusal ?? isDue;
   }
 
@@ -269,7 +269,7 @@ export class LimiterPermit implements Permit, Entrant {
     const isLimited = isRefusal && (result === 'refused' || hint > 0 || learned.isServing(now()));
     if (isLimited) this.place.refuse(slot.order);
     // One at a time, nobody may overtake a write that was asked to wait.
-    const keepsTurn = isLimited && hint > 0 && queue.given.concurrency.most === 1;
+    const keepsTurn = isLimited && hint > 0 && queue.given.concurrency.keepsOrder;
     const isStillFirst = answer === UNSENT && this.place.firstIn === queue;
     this.place.keep(keepsTurn || isStillFirst ? queue : undefined);
     if (!wasStopped) queue.checkRoutes(() => queue.routes.shared.waiters);

@@ -37,6 +37,7 @@ export interface Entrant extends Waiter {
 export interface Slot extends Turn {
   /** Whether it goes into a hold, to check that. */
   readonly isProbe: boolean;
+  /** The lane that it was given in. Its route may move before it is sent. */
   readonly lane: Lane<Entrant>;
   /** The `tick` at which it was given. */
   readonly order: number;
@@ -203,7 +204,7 @@ export class Queue implements HeldState {
   }
 
   #nextOf(lane: Lane<Entrant>): Entrant | undefined {
-    return lane.next(this.given.concurrency.most === 1 && !!lane.learned.pause?.isHinted, now());
+    return lane.next(this.given.concurrency.keepsOrder && !!lane.learned.pause?.isHinted, now());
   }
 
   #takeSlot(waiter: Entrant, lane: Lane<Entrant>, sentAt: number): Slot {

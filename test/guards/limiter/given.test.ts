@@ -5,6 +5,7 @@ import {
   createFailover,
   createLimiter,
 } from '../../../src/index.js';
+import { pause } from '../../core/support.js';
 import {
   advance,
   finish,
@@ -19,7 +20,6 @@ import { settled } from '../../support/virtual-time.js';
 
 useVirtualTime();
 
-const pause = (ms: number) => new Promise<void>((resolve) => setTimeout(resolve, ms));
 const ok = () => 200;
 const times = (sent: Sent[]) => sent.map(({ time }) => time);
 const store = { remaining: () => 0, hold() {}, take: () => 0 };
@@ -325,6 +325,7 @@ describe('after a slow beforeSend', () => {
     expect(Math.max(...sent.map(({ call, time }) => time - signedAt[call]))).toBeLessThanOrEqual(
       250,
     );
+    expect(sent.at(-1).time - signedAt[99]).toBeLessThanOrEqual(20);
   });
 });
 

@@ -93,7 +93,7 @@ export class Pace {
       isConcurrency,
       attemptsPerMs: isConcurrency ? concurrency / latency : (rate * passed) / amount,
       pause,
-      // One long pause may have been an outage, so it takes a second to slow the climb.
+      // One long pause may have been an outage, so only two in a row slow the climb.
       usualPause: Math.min(pause, lastPause || pause),
       isBurst: this.rate === Infinity,
     });

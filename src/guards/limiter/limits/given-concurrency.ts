@@ -17,6 +17,11 @@ export class GivenConcurrency implements Limit {
     this.most = most;
   }
 
+  /** One at a time, calls are promised the order in which they were made. */
+  get keepsOrder(): boolean {
+    return this.most === 1;
+  }
+
   get isFull(): boolean {
     return this.inFlight + this.kept >= this.most;
   }
